@@ -1,0 +1,1 @@
+"""Record linkage inside one county, on Arrow tables and NumPy arrays."""
