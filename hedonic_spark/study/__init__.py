@@ -1,0 +1,1 @@
+"""Private. The study file's schema and the papers' presets."""

@@ -1,0 +1,27 @@
+"""What every section of a study shares."""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo
+
+
+class Section(BaseModel):
+    """Frozen settings. Each field's docstring becomes its line in docs/study-file.md."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True, allow_inf_nan=False)
+
+
+def _beside_study(path: str, info: ValidationInfo) -> str:
+    folder = (info.context or {}).get("folder")
+    if folder is None or "://" in path:
+        return path
+    return os.path.normpath(Path(folder, Path(path).expanduser()))
+
+
+SourcePath = Annotated[str, Field(min_length=1), AfterValidator(_beside_study)]
+"""A path, glob or URI. A relative one starts at the study file's folder."""
+
+Positive = Annotated[float, Field(gt=0)]
+Share = Annotated[float, Field(ge=0, le=1)]

@@ -1,0 +1,28 @@
+"""Settings of the repeat-sales model with a price function for each year."""
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+from hedonic_spark.study.base import Positive, Section
+from hedonic_spark.study.price_model import PriceModel
+
+
+class Smoothing(Section):
+    """How strongly the bends of the yearly polynomials are smoothed."""
+
+    scale: Positive = 1
+    """Multiplies the chosen penalties by its fourth power, as a bandwidth would. Below 1 it undersmooths."""
+
+
+class ByYear(PriceModel):
+    """First differences of repeat sales, with each year's own price level and gradient."""
+
+    method: Literal["by_year"] = "by_year"
+    """The default: a polynomial in the level for each year, whose bends are smoothed across years."""
+    bandwidth: Smoothing = Smoothing()
+    """How far the smoothing reaches."""
+
+
+def with_default_method(section: Any) -> Any:
+    """A `[prices.NAME]` section that names no method is `by_year`."""
+    return {"method": "by_year", **section} if isinstance(section, Mapping) else section

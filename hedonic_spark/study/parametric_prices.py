@@ -1,0 +1,139 @@
+"""Settings of the parametric price models."""
+
+from collections import Counter
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from hedonic_spark.study.base import Positive
+from hedonic_spark.study.price_model import PriceModel
+
+_STATISTICS = ("constant", "gradient", "box_cox_power", "r_squared", "sales")
+
+
+class Regression(PriceModel):
+    """What the regression models share."""
+
+    other_amenities: list[str] = Field(default_factory=list)
+    """Further amenities, which enter as `amenity` does and get gradients of their own."""
+    controls: list[str] = Field(default_factory=list)
+    """Numeric columns that enter linearly."""
+    fixed_effects: list[str] = Field(default_factory=list)
+    """Columns of labels, such as `tract`: each label gets its own intercept."""
+    cluster: str | None = None
+    """Cluster the standard errors by this column. By default they are robust to heteroskedasticity."""
+
+    @model_validator(mode="after")
+    def _one_role_each(self) -> Self:
+        roles = Counter([*self.amenities_used(), *self.controls, *self.fixed_effects])
+        for name, count in roles.items():
+            if count > 1:
+                raise ValueError(
+                    f"names {name!r} twice among its amenities, controls and fixed effects. Keep one."
+                )
+        if {"price", "real_price"} & set(roles):
+            raise ValueError("explains the price by the price. Remove it from the controls or fixed effects.")
+        return self
+
+    def amenities_used(self) -> list[str]:
+        """Every amenity that the fit needs, `amenity` first."""
+        return [self.amenity, *self.other_amenities]
+
+    def attributes_used(self) -> list[str]:
+        """Columns needed besides the amenities and those that every sales frame has."""
+        named = dict.fromkeys([*self.numbers_used(), *self.labels_used()])
+        return [name for name in named if name not in self.amenities_used()]
+
+    def numbers_used(self) -> list[str]:
+        """The amenities and attributes that must be numbers."""
+        return [*self.amenities_used(), *self.controls]
+
+    def groupings(self) -> list[str]:
+        """The fixed effects, and then the cluster column if there is one."""
+        return [*self.fixed_effects, *([self.cluster] if self.cluster else [])]
+
+    def labels_used(self) -> list[str]:
+        """The attributes that are only labels, and so stay text."""
+        return [name for name in dict.fromkeys(self.groupings()) if name not in self.numbers_used()]
+
+
+class Parametric(Regression):
+    """A regression, one fit a market."""
+
+    method: Literal["linear", "log_linear", "quadratic", "box_cox"]
+    """Price on the terms; log price; price with the amenities' squares and products; or a fitted power."""
+    transforms: dict[str, Literal["log"] | float] = Field(default_factory=dict)
+    """By amenity or control: `"log"`, or a power such as 0.5, taken before it enters."""
+    squares: list[str] = Field(default_factory=list)
+    """Those of `controls` whose squares enter too."""
+    interactions: list[str] = Field(default_factory=list)
+    """Columns, each of which enters times `amenity`. List one in `controls` too for its own effect."""
+    main_effect: bool = True
+    """False leaves `amenity` only in its `interactions`, as in Zhang et al. (2015)."""
+    conley_km: Positive | None = None
+    """Use Conley's standard errors, which let sales within this distance be correlated."""
+
+    @model_validator(mode="after")
+    def _terms_fit_together(self) -> Self:
+        if self.cluster and self.conley_km:
+            raise ValueError("has both `cluster` and `conley_km`. Keep one of them.")
+        if not self.main_effect and (not self.interactions or self.method == "quadratic"):
+            raise ValueError(
+                "has `main_effect = false` with no `interactions`, or in a quadratic. Remove the key."
+            )
+        if len({self.amenity, *self.interactions}) <= len(self.interactions):
+            raise ValueError("repeats a name or has `amenity` in `interactions`. List other columns, once.")
+        if self.method == "quadratic" and set(self.interactions) & set(self.other_amenities):
+            raise ValueError("already has the products of its amenities. Take them out of `interactions`.")
+        if loose := [name for name in self.squares if name not in self.controls]:
+            raise ValueError(f"squares {loose[0]!r}, which is not a control. Add it to `controls`.")
+        for name, power in self.transforms.items():
+            if name not in self.variables():
+                raise ValueError(f"transforms {name!r}, which it does not use. Add it to `controls`.")
+            if power == 0:
+                raise ValueError(f'raises {name!r} to the power 0. Write "log".')
+        if taken := [name for name in self.variables() if name in _STATISTICS]:
+            raise ValueError(f"uses {taken[0]!r}, the name of a term that it writes. Rename the column.")
+        return self
+
+    def variables(self) -> list[str]:
+        """The columns from which the terms are made."""
+        return list(dict.fromkeys([*self.amenities_used(), *self.interactions, *self.controls]))
+
+    def numbers_used(self) -> list[str]:
+        """The amenities and attributes that must be numbers."""
+        return list(
+            dict.fromkeys([*self.variables(), *(["latitude", "longitude"] if self.conley_km else [])])
+        )
+
+
+class RationalExpectations(Regression):
+    """Implicit prices with time-varying unobservables (Bajari et al. 2012)."""
+
+    method: Literal["rational_expectations"]
+    """Log price on the house's previous price and on the amenities at both sales."""
+    periods: dict[str, tuple[int, int]] = Field(default_factory=dict)
+    """Groups of years, as `name = [first, last]`; a year in none stands alone. Default: the markets."""
+    year_effects: Literal["controls", "instruments"] = "controls"
+    """Years within a period get their own intercepts, or (the paper's way) serve only as instruments."""
+    measurement_error: Literal["none", "price", "price_and_amenities"] = "none"
+    """What to instrument with a third, earlier sale. Houses without one are then left out."""
+    spline_terms: Annotated[int, Field(ge=2, le=12)] | None = None
+    """Fit a spline in each amenity by the control function. 2 terms are a parabola; each more is a knot."""
+    murphy_topel: Literal["full", "printed"] = "full"
+    """`printed` is the paper's variance, which omits the covariance of the two stages and is too large."""
+
+    @model_validator(mode="after")
+    def _options_fit_together(self) -> Self:
+        spans = sorted(self.periods.values())
+        if any(first > last for first, last in spans) or any(a[1] >= b[0] for a, b in pairwise(spans)):
+            raise ValueError("has `periods` that run backwards or overlap. Mend them.")
+        if self.spline_terms and self.measurement_error != "none":
+            raise ValueError("has both `spline_terms` and `measurement_error`. Keep one of them.")
+        if self.murphy_topel == "printed" and (self.spline_terms or self.measurement_error != "none"):
+            raise ValueError(
+                "asks for the printed variance, which covers neither `spline_terms` nor `measurement_error`. "
+                "Remove `murphy_topel`."
+            )
+        return self

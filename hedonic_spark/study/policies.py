@@ -1,0 +1,66 @@
+"""The changes to value."""
+
+from typing import Self
+
+from pydantic import NonNegativeFloat, model_validator
+
+from hedonic_spark.study.base import Section
+from hedonic_spark.study.sources import MappedSource
+
+_CHANGES = ("scale", "shift", "cap", "observed", "levels")
+
+
+class NewLevelColumns(Section):
+    """Our names, mapped to the names in a file of new levels."""
+
+    property_id: str | None = None
+    """The property whose level changes, in a study that starts from `[sales]`."""
+    household_id: str | None = None
+    """The household whose level changes, in a study that starts from `[choices]`."""
+    level: str
+    """The level under the policy."""
+
+    @model_validator(mode="after")
+    def _one_key(self) -> Self:
+        if (self.property_id is None) == (self.household_id is None):
+            raise ValueError("needs one key. Map `property_id`, or with [choices] `household_id`.")
+        return self
+
+    @property
+    def key(self) -> str:
+        """Our name for the column that says whose level a row gives."""
+        return "household_id" if self.property_id is None else "property_id"
+
+
+class NewLevels(MappedSource):
+    """A file of levels under a policy, such as an air-quality model's output."""
+
+    columns: NewLevelColumns
+    """Which columns hold the key and the new level."""
+
+
+class Policy(Section):
+    """One `[policies.NAME]` section, with one of `scale`, `shift`, `cap`, `observed` and `levels`."""
+
+    amenity: str | None = None
+    """The amenity that changes. Needed only when the study has several."""
+    scale: NonNegativeFloat | None = None
+    """Multiply every level by this: 0.8 is a fall of a fifth."""
+    shift: float | None = None
+    """Add this to every level."""
+    cap: float | None = None
+    """A standard: levels of a bad above it fall to it, and levels of a good below it rise to it."""
+    observed: tuple[int, int] | None = None
+    """The change that each house saw from the first of these years to the second."""
+    levels: NewLevels | None = None
+    """A file of new levels. Households that it does not list are counted and left out."""
+
+    @model_validator(mode="after")
+    def _one_change(self) -> Self:
+        given = [f"`{key}`" for key in _CHANGES if getattr(self, key) is not None]
+        if len(given) != 1:
+            found = " and ".join(given) or "no change"
+            raise ValueError(f"has {found}. Give exactly one of: {', '.join(_CHANGES)}.")
+        if self.observed is not None and self.observed[0] == self.observed[1]:
+            raise ValueError("has the same year twice in `observed`. Write [from_year, to_year].")
+        return self
