@@ -1,0 +1,1 @@
+"""Private. The Spark session, table schemas, Delta reads and writes, and run records."""
