@@ -1,0 +1,1 @@
+"""Private. One module a source format, over one shared layer for text and spreadsheets."""

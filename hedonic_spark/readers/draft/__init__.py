@@ -1,0 +1,1 @@
+"""Draft a study from the files that a user has."""

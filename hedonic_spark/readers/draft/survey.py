@@ -1,0 +1,146 @@
+"""Tell what kind of file each one is, and group those that belong together."""
+
+import os
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+
+from hedonic_spark.errors import HedonicError, InputError, raise_all
+from hedonic_spark.readers.amenities import epa, fbi, gazetteer
+from hedonic_spark.readers.amenities.readings import HEADERS
+from hedonic_spark.readers.amenities.series import WHOLE_BYTES
+from hedonic_spark.readers.cpi import annual_cpi, cpi_reader
+from hedonic_spark.readers.draft.globs import glob_of
+from hedonic_spark.readers.files import InputFile, find_files, members, open_unpacked
+from hedonic_spark.readers.hmda.lenders import LENDERS
+from hedonic_spark.readers.hmda.loans import LOANS
+from hedonic_spark.readers.layout import Described, describe, folded, looks_like_header
+from hedonic_spark.readers.local import cell_batches, read_local
+from hedonic_spark.readers.row import Reader
+from hedonic_spark.readers.tally import problems_of
+from hedonic_spark.study.sources import Cpi
+
+CPI = cpi_reader(Cpi(path="cpi"))
+_SAMPLE_ROWS = 5_000
+_LAST_FILE_ROWS = 50
+_SHARED_COLUMNS = 0.8
+
+
+@dataclass(frozen=True)
+class Group:
+    """Files that one `path` names."""
+
+    kind: str
+    """`epa`, `fbi`, `gazetteer`, `loans`, `lenders`, `cpi`, `tracts`, or `table` for any other."""
+    path: str
+    files: tuple[InputFile, ...]
+    cells: pd.DataFrame
+    """A table's first rows, as text."""
+
+    @property
+    def label(self) -> str:
+        return "/".join(self.path.split("/")[-2 if "*" in self.path else -1 :])
+
+    def read(self, reader: Reader) -> tuple[pd.DataFrame, list[Described], bool]:
+        """The rows, the files, and whether those are all the rows: large files give only their first."""
+        files = [reader.describe(part) for file in self.files for part in members(file)]
+        whole = sum(found.unpacked_bytes for found in files) <= WHOLE_BYTES
+        readings = [read_local(reader, found, head=not whole) for found in files]
+        raise_all([problem for each in readings for problem in problems_of(reader, each.tally)][:1])
+        rows = pa.concat_tables([each.rows for each in readings], promote_options="default")
+        return rows.to_pandas(date_as_object=False), files, whole
+
+
+def survey(paths: Sequence[str]) -> tuple[list[Group], list[str]]:
+    """The groups, the largest first, and why any file is in none. Raises when a path names nothing."""
+    files: dict[str, InputFile] = {}
+    problems, remarks = [], []
+    for path in paths:
+        try:
+            files |= {file.path: file for file in find_files(_absolute(path), "FILE")}
+        except InputError as problem:
+            problems.append(InputError(problem.cause, "Check the path.", path))
+    raise_all(problems)
+    alike: dict[tuple[str, str], list[tuple[InputFile, Described | None]]] = defaultdict(list)
+    for file in files.values():
+        try:
+            kind, found = _kind_of(members(file)[0])
+        except HedonicError as problem:
+            remarks.append(f"Not used: {file.name} {problem.cause} {problem.remedy}")
+            continue
+        alike[kind, _family(kind, found, alike)].append((file, found))
+    groups = [group for (kind, _), held in alike.items() for group in _groups(kind, held)]
+    return sorted(groups, key=lambda group: -sum(file.size for file in group.files)), remarks
+
+
+def _absolute(path: str) -> str:
+    return path if "://" in path else os.path.normpath(Path(path).expanduser().absolute())
+
+
+def _kind_of(file: InputFile) -> tuple[str, Described | None]:
+    if not file.folder:
+        with open_unpacked(file) as stream:
+            start = stream.read(2**12)
+        if start.lstrip(b"\xef\xbb\xbf \r\n").startswith(b"{") and b'"Feature' in start:
+            return "tracts", None
+    found = describe(file, [*HEADERS, *gazetteer.HEADERS, "price", "sale_price", "sale_date"])
+    for kind, module in (("epa", epa), ("fbi", fbi), ("gazetteer", gazetteer)):
+        if known := module.recognise(found):
+            return kind, known
+    for kind, reader in (("loans", LOANS), ("lenders", LENDERS), ("cpi", CPI)):
+        with suppress(HedonicError):
+            head = read_local(reader, reader.describe(file), head=True)
+            if kind == "cpi":
+                annual_cpi(head.rows.to_pandas(), file.path)
+            if head.tally.kept > head.tally.rejected and not (kind == "cpi" and _has_places(found)):
+                return kind, None
+    if not looks_like_header(found.layout.names) or len(found.layout.names) < 2:
+        raise file.error("is in no known format, and is not a table with a header row.", "")
+    return "table", found
+
+
+def _has_places(found: Described) -> bool:
+    return any(map(found.layout.find, ("site", "latitude", "lat", "price")))
+
+
+def _family(
+    kind: str, found: Described | None, alike: dict[tuple[str, str], list[tuple[InputFile, Described | None]]]
+) -> str:
+    """What files of a kind must share to be read together."""
+    if found is None or kind in ("fbi", "gazetteer"):
+        return ""
+    if kind == "epa":  # daily and hourly files come one to a pollutant
+        return found.layout.title + (found.layout.title != epa.ANNUAL) * epa.first_pollutant(found)
+    names = set(map(folded, found.layout.names))
+    for other in (family for each, family in alike if each == kind):
+        if len(names & set(other.split())) >= _SHARED_COLUMNS * len(names | set(other.split())):
+            return other
+    return " ".join(sorted(names))
+
+
+def _groups(kind: str, held: list[tuple[InputFile, Described | None]]) -> list[Group]:
+    """One group when a glob names exactly these files; else one for each."""
+    if (path := glob_of([file.path for file, _ in held])) is None or (kind == "cpi" and len(held) > 1):
+        return [group for each in held for group in _groups(kind, [each])]
+    first, last, cells = held[0][1], held[-1][1], pd.DataFrame()
+    if kind == "table" and first and last:
+        more = [_first_rows(last, _LAST_FILE_ROWS)] if last is not first else []
+        cells = pd.concat([_first_rows(first, _SAMPLE_ROWS), *more], join="inner", ignore_index=True)
+    return [Group(kind, path, tuple(file for file, _ in held), cells)]
+
+
+def _first_rows(found: Described, rows: int) -> pd.DataFrame:
+    names = found.layout.names
+    named = [at for at, name in enumerate(names) if name and names.count(name) == 1]
+    for batch in islice(cell_batches(found, named or [0], rows), 1):
+        cells = batch.slice(0, rows).to_pandas()
+        return cells[cells["_width"] > 0][[f"_cell{at}" for at in named]].set_axis(
+            [names[at] for at in named], axis=1
+        )
+    return pd.DataFrame()

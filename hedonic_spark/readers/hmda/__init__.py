@@ -1,0 +1,1 @@
+"""HMDA loan and lender files, in every published layout."""
