@@ -1,0 +1,1 @@
+"""Private. The maths, in NumPy and SciPy. Nothing here imports pyspark."""

@@ -1,0 +1,1 @@
+"""Private. Price gradients."""

@@ -1,0 +1,1 @@
+"""Repeat sales with a price function for each year."""

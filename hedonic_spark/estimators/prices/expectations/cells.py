@@ -1,0 +1,157 @@
+"""Pairs of consecutive sales by their two periods, with each such cell's own terms swept out."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from hedonic_spark.estimators.fixed_effects import FixedEffects
+from hedonic_spark.estimators.prices.expectations.panel import Panel
+from hedonic_spark.estimators.regression import COLLINEAR
+from hedonic_spark.estimators.result import Note
+from hedonic_spark.study.parametric_prices import RationalExpectations
+
+_SPARE_PAIRS = 30
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Span:
+    """The space that some columns span. Columns that repeat others, as in a small cell, do no harm."""
+
+    axes: np.ndarray
+    """Orthonormal under the weights."""
+    weights: np.ndarray
+
+    @classmethod
+    def of(cls, columns: np.ndarray, weights: np.ndarray) -> Self:
+        """`columns` may be empty or hold zeros."""
+        gram = (columns.T * weights) @ columns
+        size = np.sqrt(np.where(np.diag(gram) > 0, np.diag(gram), 1))
+        lengths, directions = np.linalg.eigh(gram / np.outer(size, size))
+        kept = lengths > COLLINEAR
+        return cls(columns @ (directions[:, kept] / np.sqrt(lengths[kept]) / size[:, None]), weights)
+
+    @property
+    def rank(self) -> int:
+        """How many dimensions it has."""
+        return self.axes.shape[1]
+
+    def coordinates(self, values: np.ndarray) -> np.ndarray:
+        """Of the projection of `values` on the axes."""
+        return (self.axes.T * self.weights) @ values
+
+    def fit(self, values: np.ndarray) -> np.ndarray:
+        """The projection itself."""
+        return self.axes @ self.coordinates(values)
+
+    def residuals(self, values: np.ndarray) -> np.ndarray:
+        """What it leaves of each column: exact zeros where that is only rounding."""
+        left = values - self.fit(values)
+        left[:, self.weights @ left**2 <= COLLINEAR * (self.weights @ values**2)] = 0
+        return left
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Cell:
+    """The pairs from one period to another. Its columns are residuals on its controls and fixed effects."""
+
+    name: str
+    rows: np.ndarray
+    """The later sales, in the panel. Each one's earlier sale is the row before."""
+    weights: np.ndarray
+    later: np.ndarray
+    """Log price, then the basis columns."""
+    earlier: np.ndarray
+    later_levels: np.ndarray
+    changes: np.ndarray
+    """Of log price, then of each level."""
+    instruments: Span
+    absorbed: int
+    """The parameters swept out, less fixed effects that are the clusters."""
+
+
+def find_pairs(
+    panel: Panel, model: RationalExpectations
+) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+    """Later sales by cell, and those that are left out by reason."""
+    resold = panel.resales()
+    followed = np.r_[False, np.diff(panel.house) == 0]
+    usable = resold & (panel.period != np.roll(panel.period, 1))
+    left_out = {"same_period": np.flatnonzero(followed & ~usable)}
+    if model.measurement_error != "none":
+        left_out["no_third_sale"] = np.flatnonzero(usable & ~np.roll(resold, 1))
+        usable &= np.roll(resold, 1)
+    rows = np.flatnonzero(usable)
+    keys = panel.period[rows - 1] * len(panel.periods) + panel.period[rows]
+    cells = {
+        " to ".join(panel.periods[each] for each in divmod(key, len(panel.periods))): rows[keys == key]
+        for key in np.unique(keys)
+    }
+    return cells, left_out
+
+
+def sweep_cell(
+    panel: Panel,
+    model: RationalExpectations,
+    columns: np.ndarray,
+    name: str,
+    rows: np.ndarray,
+    weights: np.ndarray,
+) -> Cell | None:
+    """None when it has too few pairs. `columns` (log price and the basis) and `weights` cover the panel."""
+    rows = rows[weights[rows] > 0]
+    own = weights[rows]
+    if own.sum() < _SPARE_PAIRS:
+        return None
+    before = rows - 1
+    exogenous = [panel.controls[rows], panel.controls[rows] - panel.controls[before]]
+    instruments = {
+        "none": [columns[before]],
+        "price": [columns[before, 1:], columns[rows - 2]],
+        "price_and_amenities": [columns[rows - 2]],
+    }[model.measurement_error]
+    if model.year_effects == "controls":
+        exogenous += [panel.year_dummies(rows), panel.year_dummies(before)]
+    else:
+        instruments.append(panel.year_dummies(rows))
+    changes = np.column_stack(
+        [panel.log_price[rows] - panel.log_price[before], panel.levels[rows] - panel.levels[before]]
+    )
+    # A level that moves by one amount everywhere differs in its last digits from house to house.
+    changes[:, 1:] *= np.ptp(changes[:, 1:], axis=0) > COLLINEAR * np.abs(panel.levels[rows]).max(axis=0)
+    blocks = [columns[rows], columns[before], panel.levels[rows], changes, np.hstack(instruments)]
+    effects = FixedEffects.of([codes[rows] for codes in panel.groups], len(rows))
+    controls = Span.of(effects.absorb(np.hstack(exogenous), own), own)
+    swept = controls.residuals(effects.absorb(np.hstack(blocks), own))
+    later, earlier, levels, changes, excluded = np.hsplit(
+        swept, np.cumsum([each.shape[1] for each in blocks[:-1]])
+    )
+    span = Span.of(excluded, own)
+    if own.sum() < effects.parameters() + controls.rank + span.rank + _SPARE_PAIRS:
+        return None
+    return Cell(
+        name, rows, own, later, earlier, levels, changes, span, controls.rank + costly(effects, model)
+    )
+
+
+def costly(effects: FixedEffects, model: RationalExpectations) -> int:
+    """The absorbed parameters that count against the errors: not those of the cluster column itself."""
+    named = zip(model.fixed_effects, effects.sizes, strict=False)
+    return effects.parameters() - sum(size - 1 for name, size in named if name == model.cluster)
+
+
+def left_out_notes(counts: Sequence[tuple[str, float]], small: Collection[str]) -> Iterator[Note]:
+    """A note for each reason that cost any sales or pairs."""
+    listed = ", ".join(list(small)[:5]) + (f" and {len(small) - 5} more" if len(small) > 5 else "")
+    messages = {
+        "sold_once": "sales are of houses sold once, and enter only the cross-section comparison.",
+        "same_period": "pairs of sales lie within one period or year, and are left out.",
+        "no_third_sale": "pairs have no earlier sale to serve as an instrument, and are left out.",
+        "small_period_pair": f"pairs are left out because too few share their two periods ({listed}). "
+        "Group years with `periods`.",
+    }
+    for code, count in counts:
+        if count:
+            message = f"{count:,.0f} {messages[code]}"
+            yield Note("warning" if code == "small_period_pair" else "info", code, message, round(count))

@@ -1,0 +1,136 @@
+"""Choose a price method, and keep from it the sales that lack a value it needs."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from importlib import import_module
+from typing import Any, Literal, cast
+
+import numpy as np
+import pandas as pd
+
+from hedonic_spark.errors import EstimationError
+from hedonic_spark.estimators.prices.protocol import (
+    PriceMethod,
+    PriceResult,
+    Reduction,
+    Replicator,
+    Terms,
+    fit_whole,
+)
+from hedonic_spark.estimators.result import Note, Result
+from hedonic_spark.study.by_year_prices import ByYear
+from hedonic_spark.study.kernel_prices import RepeatSalesKernel, Robinson
+from hedonic_spark.study.parametric_prices import Parametric, RationalExpectations
+from hedonic_spark.study.price_model import PriceModel
+
+Split = Literal["properties", "markets", "none"]
+"""How a region's sales may be divided among tasks."""
+
+# Imported on use, so that a task loads only the method that it runs.
+_METHODS: dict[type[PriceModel], tuple[str, Split]] = {
+    ByYear: ("by_year.method", "properties"),
+    RepeatSalesKernel: ("kernel.repeat_sales", "properties"),
+    Robinson: ("kernel.robinson", "markets"),
+    Parametric: ("parametric.method", "properties"),
+    RationalExpectations: ("expectations.method", "none"),
+}
+
+
+def fit_prices(sales: pd.DataFrame, model: PriceModel, terms: Terms) -> PriceResult:
+    """Fit a price model to one region's sales frame, in which values may be missing."""
+    return fit_whole(start(model, terms), sales)
+
+
+def start(model: PriceModel, terms: Terms) -> Reduction:
+    """The first state of a fit whose parts may have missing values."""
+    return _Screened(_method(model).start(model, terms), tuple(columns_needed(model)))
+
+
+def replicator(sales: pd.DataFrame, model: PriceModel, terms: Terms, tuning: Mapping[str, Any]) -> Replicator:
+    """Refits under bootstrap weights. Sales with missing values get NaN gradients, as in the fit."""
+    complete = sales[columns_needed(model)].notna().all(axis=1).to_numpy()
+    inner = _method(model).replicator(sales[complete], model, terms, tuning)
+    return inner if complete.all() else _ScreenedReplicator(inner, complete, sales.index)
+
+
+def split_of(model: PriceModel) -> Split:
+    return _METHODS[type(model)][1]
+
+
+def columns_needed(model: PriceModel) -> list[str]:
+    """Besides the columns that every sales frame has."""
+    return list(dict.fromkeys([*model.amenities_used(), *model.attributes_used()]))
+
+
+def _method(model: PriceModel) -> PriceMethod:
+    return cast(PriceMethod, import_module(f"{__package__}.{_METHODS[type(model)][0]}"))
+
+
+@dataclass(frozen=True)
+class _Screened:
+    inner: Reduction
+    needed: tuple[str, ...]
+    missing: tuple[tuple[str, int], ...] = ()
+
+    @property
+    def done(self) -> bool:
+        return self.inner.done
+
+    def reduce(self, part: pd.DataFrame) -> tuple[list[Any], Counter[str]]:
+        lacks = self._lacks(part)
+        complete = part[lacks.isna()]
+        return [self.inner.reduce(complete)] if len(complete) else [], Counter(lacks.dropna())
+
+    def combine(self, pieces: Sequence[tuple[list[Any], Counter[str]]]) -> "_Screened":
+        missing = tuple(sorted(sum((counts for _, counts in pieces), Counter[str]()).items()))
+        inner = [piece for own, _ in pieces for piece in own]
+        if not inner:
+            raise EstimationError(
+                f"No sale has all that the model needs: {_lacking(missing) or 'there are no sales'}.",
+                "A control must be a number; a column of labels belongs in `fixed_effects`.",
+            )
+        return replace(self, inner=self.inner.combine(inner), missing=missing)
+
+    def evaluate(self, part: pd.DataFrame) -> pd.DataFrame:
+        lacks = self._lacks(part)
+        if lacks.isna().all():
+            return self.inner.evaluate(part)
+        gradients = pd.DataFrame(columns=["market", "gradient", "curvature", "reason"], dtype=float)
+        if lacks.isna().any():
+            gradients = self.inner.evaluate(part[lacks.isna()])
+        gradients = gradients.reindex(part.index)
+        return gradients.assign(reason=("no " + lacks).where(lacks.notna(), gradients["reason"]))
+
+    def result(self) -> Result:
+        result = self.inner.result()
+        if not self.missing:
+            return result
+        message = f"Some sales were left out and have no gradient: {_lacking(self.missing)}."
+        note = Note("warning", "missing_values", message, sum(count for _, count in self.missing))
+        return replace(result, notes=(*result.notes, note))
+
+    def _lacks(self, part: pd.DataFrame) -> pd.Series:
+        """The first needed column that each sale lacks, or None."""
+        absent = part[list(self.needed)].isna().to_numpy()
+        first = np.array(self.needed, dtype=object)[absent.argmax(axis=1)]
+        return pd.Series(np.where(absent.any(axis=1), first, np.array(None)), index=part.index)
+
+
+@dataclass(frozen=True)
+class _ScreenedReplicator:
+    inner: Replicator
+    complete: np.ndarray
+    index: pd.Index
+
+    def draws(self, weights: np.ndarray, at: np.ndarray) -> Iterator[PriceResult | EstimationError]:
+        position = np.cumsum(self.complete) - 1
+        for draw in self.inner.draws(weights[:, self.complete], position[at[self.complete[at]]]):
+            if isinstance(draw, EstimationError):
+                yield draw
+            else:
+                yield replace(draw, gradients=draw.gradients.reindex(self.index[at]))
+
+
+def _lacking(missing: tuple[tuple[str, int], ...]) -> str:
+    return ", ".join(f"{count:,} have no usable {name}" for name, count in missing)

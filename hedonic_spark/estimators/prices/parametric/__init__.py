@@ -1,0 +1,1 @@
+"""Parametric price functions, one regression a market."""
