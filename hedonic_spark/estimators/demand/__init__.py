@@ -1,0 +1,1 @@
+"""Private. Demand from implicit prices."""

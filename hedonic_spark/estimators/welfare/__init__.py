@@ -1,0 +1,1 @@
+"""What a change of level is worth to households, given their MWTP curves."""
