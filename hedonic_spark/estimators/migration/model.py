@@ -1,0 +1,85 @@
+"""The dynamic migration model (Bishop 2008, chapter 1), on pandas frames."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from hedonic_spark.errors import EstimationError
+from hedonic_spark.estimators.migration.differences import future_offsets
+from hedonic_spark.estimators.migration.frames import Frames
+from hedonic_spark.estimators.migration.group import EVERYONE, Group, ModelResult, labelled
+from hedonic_spark.estimators.migration.problem import Problem
+from hedonic_spark.estimators.result import CURVE_COLUMNS, ESTIMATE_COLUMNS, Note, Result, stack
+from hedonic_spark.study.migration import MigrationModel
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class MigrationResult(Result):
+    """Every frame has a `model` column: `dynamic`, `static`, `no_birth_ties` or `first_step`.
+
+    A demographic group is in `market`, or for a curve in `series`.
+    """
+
+    place_effects: pd.DataFrame
+    flows: pd.DataFrame
+    """Moves by `counterfactual`, `origin` and `destination`."""
+    outcomes: pd.DataFrame
+    """Move rates, match values and residents by `counterfactual`."""
+
+
+def fit_migration(
+    people: pd.DataFrame,
+    places: pd.DataFrame | None,
+    settings: MigrationModel,
+    wages: pd.DataFrame | None = None,
+    tuning: Mapping[str, Any] | None = None,
+) -> MigrationResult:
+    """Estimate the dynamic model, the static one and the one without birth ties.
+
+    `people` has `person`, `period`, `place`, `age` and `income`, and may have `birthplace`, `score`, `group`
+    and a frequency `weight` by person. `places` has `place`, `period` and the settings' attributes, and may
+    have the other columns of `[migration.places.columns]`. `wages` has `period`, `place`, `age` and `income`,
+    and may have `respondents` and `group`. Money is in real dollars.
+
+    A given `tuning` marks a bootstrap draw, which returns only the estimates that people's sampling moves.
+    """
+    frames = Frames.of(people, places, wages, settings)
+    results: list[ModelResult] = []
+    notes, failures = list(frames.notes), []
+    for name, members, survey in frames.groups():
+        held = None if tuning is None else tuning.get(name or EVERYONE)
+        if tuning is not None and held is None:
+            continue
+        try:
+            group = Group.of(
+                name, Problem.of(members, frames.places, survey, settings, held and held["places"]), held
+            )
+            steps = group.steps.items()
+            results += group.finish(
+                {model: future_offsets(step.probabilities, step.decisions.states) for model, step in steps}
+            )
+        except EstimationError as error:
+            failures.append(error)
+            notes += labelled([Note("error", "not_estimated", f"{error.cause} {error.remedy}")], name)
+    if not results:
+        raise failures[0] if failures else EstimationError("The tuning holds none of the panel's groups.")
+
+    def gathered(frames: list[pd.DataFrame], columns: list[str]) -> pd.DataFrame:
+        named = (frame.assign(model=each.method) for frame, each in zip(frames, results, strict=True))
+        rows = stack(named, ["model", *columns])
+        return rows[["model", *rows.columns.drop("model")]]
+
+    tables = {
+        name: gathered([each.tables.get(name, pd.DataFrame()) for each in results], [])
+        for name in ("place_effects", "flows", "outcomes")
+    }
+    return MigrationResult(
+        method="migration",
+        estimates=gathered([each.estimates for each in results], ESTIMATE_COLUMNS),
+        curves=gathered([each.curves for each in results], CURVE_COLUMNS),
+        notes=tuple(dict.fromkeys([*notes, *(note for each in results for note in each.notes)])),
+        tuning={group: held for each in results for group, held in each.tuning.items()},
+        **tables,
+    )
