@@ -1,0 +1,1 @@
+"""Private. Markets with known truth, written as the raw files users have."""
