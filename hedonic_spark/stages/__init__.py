@@ -1,0 +1,1 @@
+"""Private. The Spark stages and the runner."""

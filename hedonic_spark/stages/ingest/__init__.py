@@ -1,0 +1,1 @@
+"""Read the files that a study names into typed tables."""

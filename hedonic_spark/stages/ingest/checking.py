@@ -1,0 +1,119 @@
+"""Reading files for the preflight: nothing is raised, and no JVM starts."""
+
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import pandas as pd
+import pyarrow as pa
+
+from hedonic_spark.errors import HedonicError, InputError
+from hedonic_spark.estimators.result import Note
+from hedonic_spark.readers.files import members
+from hedonic_spark.readers.layout import Layout
+from hedonic_spark.readers.local import LocalReading, read_local
+from hedonic_spark.readers.row import Reader
+from hedonic_spark.readers.tally import EXAMPLES, notes_of, problems_of, rejects_error
+from hedonic_spark.stages.ingest.role import Input
+from hedonic_spark.study.schema import Study
+
+WHOLE_BYTES = 6_000_000
+"""How much of one reader's files is read whole; of the rest, only heads."""
+HEADS_A_LAYOUT = 10
+"""Before a run, no more heads than this are read: ingest checks every row anyway."""
+
+
+@dataclass(frozen=True)
+class Seen:
+    """The rows read, and whether they are all the rows."""
+
+    rows: pd.DataFrame
+    whole: bool
+
+
+class Checking:
+    """Gathers what was detected and what is wrong."""
+
+    def __init__(self, study: Study, only: Collection[str] | None) -> None:
+        self.study, self._only = study, only
+        self.detected: dict[str, list[str]] = {}
+        self.problems: list[HedonicError] = []
+        self.sales: Seen | None = None
+        """The sales that were looked at."""
+        self.all_sales: Callable[[], Seen | None] = lambda: None
+        """Looks at the others too."""
+
+    def wants(self, each: Input) -> bool:
+        return self._only is None or each.id in self._only
+
+    @contextmanager
+    def gathering(self) -> Iterator[None]:
+        try:
+            yield
+        except HedonicError as problem:
+            self.problems.append(problem)
+
+    def read(self, reader: Reader, inputs: Iterable[Input], whole: bool = False) -> Seen | None:
+        """None when there is nothing to read or a file has a problem. `whole` reads files of any size."""
+        readings, known, left = [], len(self.problems), WHOLE_BYTES
+        heads, skipped = Counter[Layout](), False
+        for file in (file for each in inputs for file in each.files[reader.key]):
+            with self.gathering():
+                for described in map(reader.describe, members(file)):
+                    lines = self.detected[f"{reader.key}: {described.file.label}"] = [described.summary()]
+                    fits = whole or described.unpacked_bytes <= left
+                    left -= fits * described.unpacked_bytes
+                    heads[described.layout] += not fits
+                    if self._only is not None and not fits and heads[described.layout] > HEADS_A_LAYOUT:
+                        skipped = True
+                        continue
+                    readings.append(reading := read_local(reader, described, head=not fits))
+                    lines[:] = reading.tally.summary()
+                    self.problems += local_problems(reader, reading, self.study.max_reject_share)
+        if not readings or len(self.problems) > known:
+            return None
+        self.note(reader.key, notes_of(reader, [each.tally for each in readings]))
+        rows = pa.concat_tables([each.rows for each in readings], promote_options="default")
+        return Seen(
+            rows.to_pandas(date_as_object=False), not skipped and all(each.tally.whole for each in readings)
+        )
+
+    def note(self, label: str, notes: Iterable[Note]) -> None:
+        for note in notes:
+            self.detected.setdefault(label, []).append(f"{note.severity}: {note.message}")
+
+    def years_lacking(self, held: Iterable[int]) -> set[int]:
+        """The kept years of sale that `held` lacks. With too many sales to read, all of `years` count."""
+        first, last = self.study.years or (0, 9999)
+        lacking = set(range(first, last + 1)) - set(held)
+        sales = self.all_sales() if lacking and self.study.years else self.sales
+        if self.study.years and not (sales and sales.whole):
+            return lacking
+        return lacking & set(sales.rows["year"].dropna().astype(int)) if sales else set()
+
+
+def local_problems(reader: Reader, reading: LocalReading, share: float) -> Sequence[InputError]:
+    """A fault of the whole file, or else too many rejects."""
+    if problems := problems_of(reader, reading.tally):
+        return problems
+    if reading.tally.too_many_rejects(share):
+        return [rejects_error(reading.tally, reading.rejects.slice(0, EXAMPLES).to_pylist(), share)]
+    return []
+
+
+def no_rows(reader: Reader, path: str) -> InputError:
+    filters = reader.settings is not None and (reader.settings.keep or reader.settings.drop)
+    remedy = f"Check the values in `{reader.key}.keep` and `drop`." if filters else "Export it again."
+    return InputError("gives no rows.", remedy, path)
+
+
+def spans(years: Iterable[int]) -> str:
+    """Years for a message, as in `2009, 2015-2017`."""
+    runs: list[list[int]] = []
+    for year in sorted(years):
+        if runs and runs[-1][-1] == year - 1:
+            runs[-1][1:] = [year]
+        else:
+            runs.append([year])
+    return ", ".join("-".join(map(str, run)) for run in runs)

@@ -1,0 +1,1 @@
+"""Link deeds to mortgages, and follow households from purchase to purchase."""

@@ -1,0 +1,1 @@
+"""The migration flow: prepare the panel, then estimate."""
