@@ -1,0 +1,1 @@
+"""Private. Charts, the report page and exports."""

@@ -1,0 +1,203 @@
+"""A study's methods, policies and units in plain words."""
+
+from typing import NamedTuple
+
+from hedonic_spark.report.figures import number
+from hedonic_spark.study.bounds import Bounds
+from hedonic_spark.study.schema import Study
+
+POOLED, OWN_CURVES, BOUNDED, ASSUMED, COMPARISON = range(5)
+"""A demand method's claim to the headline, best first. A comparison has none."""
+
+SLOPE_TITLE = "Slope (dollars a year per unit, per unit)"
+
+
+class Method(NamedTuple):
+    name: str
+    assumption: str
+    """Completes "It assumes that"."""
+    rank: int = 0
+
+
+_NORMAL = "buyers share one form of demand, and that their unobserved tastes follow a bell curve"
+_NORMAL += " with the same spread in every market"
+_HALVING = "willingness to pay for one more unit halves when the amount of the good doubles"
+_FIXED_HOUSE = (
+    "whatever else matters about a house or its neighbourhood does not change in step with the level"
+)
+_CONTROLLED = "nothing left out of the controls moves with the level"
+
+METHODS = {
+    "likelihood": Method("likelihood", _NORMAL, POOLED),
+    "closed_form": Method(
+        "closed-form likelihood", f"{_NORMAL}, and that implicit prices are straight lines"
+    ),
+    "indirect_least_squares": Method(
+        "indirect least squares", "tastes have the same spread in two markets with straight implicit prices"
+    ),
+    "joint_likelihood": Method("joint likelihood", f"{_NORMAL}, for several amenities at once"),
+    "gmm": Method(
+        "GMM", "buyers share one straight demand curve, and that tastes vary as much in every market"
+    ),
+    "panel": Method(
+        "repeat buyers",
+        "a household's tastes stay the same between its purchases. It describes repeat buyers only",
+        OWN_CURVES,
+    ),
+    "bounds": Method("bounds", "", BOUNDED),
+    "unitary_elasticity": Method("unitary elasticity", f"{_HALVING}. That shape is not a finding", ASSUMED),
+    "cobb_douglas": Method("Cobb-Douglas", f"{_HALVING}. That shape is not a finding", ASSUMED),
+    "flat": Method(
+        "flat demand",
+        "every unit is worth as much as the last one bought. If demand slopes down, "
+        "that overstates gains and understates losses",
+        ASSUMED,
+    ),
+    "rosen": Method(
+        "Rosen's regression",
+        "tastes do not affect where people live. They do, so its slope is biased",
+        COMPARISON,
+    ),
+    "horizontal": Method("horizontal regression", "demand has no slope at all", COMPARISON),
+    "first_difference": Method("changes in price between sales of the same house", _FIXED_HOUSE),
+    "within": Method("differences in price among sales of the same house", _FIXED_HOUSE),
+    "by_year": Method("changes in price between sales of the same house, year by year", _FIXED_HOUSE),
+    "robinson": Method("a flexible comparison of houses in each market", _CONTROLLED),
+    "linear": Method("a linear regression in each market", _CONTROLLED),
+    "quadratic": Method("a quadratic regression in each market", _CONTROLLED),
+    "log_linear": Method("a regression of log prices in each market", _CONTROLLED),
+    "box_cox": Method("a Box-Cox regression in each market", _CONTROLLED),
+    "rational_expectations": Method(
+        "repeat sales, with a house's last price standing in for what is not observed",
+        "buyers cannot predict changes in the unobserved qualities of a house",
+    ),
+}
+
+_SORTING = {
+    "positive": "the level bought and the instruments both rise with households' unobserved taste",
+    "negative": "the level bought and the instruments both fall with households' unobserved taste",
+    "negative_across_markets": "the level bought rises with unobserved taste and the instruments fall",
+}
+_QUARTERS = {"q1": "Lowest", "q2": "Second", "q3": "Third", "q4": "Highest"}
+
+
+def plain(name: str) -> str:
+    return name.replace("_", " ")
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def rank(study: Study, model: str) -> int:
+    return METHODS[study.demand[model].method].rank
+
+
+def model_label(study: Study, model: str) -> str:
+    """A demand model's own name, with its method where the name does not say it."""
+    method = study.demand[model].method
+    label = capital(METHODS[method].name) if model == method else f"{plain(model)} ({METHODS[method].name})"
+    return f"{label}, comparison only" if rank(study, model) == COMPARISON else label
+
+
+def assumption(study: Study, model: str) -> str:
+    """The sentence that says what a demand model takes on trust."""
+    settings = study.demand[model]
+    if not isinstance(settings, Bounds):
+        return f"It assumes that {METHODS[settings.method].assumption}."
+    claims = [
+        "demand is a straight line" + " that slopes down" * settings.slopes_down,
+        _SORTING[settings.sorting],
+    ]
+    claims += ["the instruments are less tied to taste than the level is"] * settings.less_endogenous
+    claims += [f"{settings.most_valid} is the instrument least tied to taste"] * bool(settings.most_valid)
+    return f"It assumes that {'; that '.join(claims)}. It gives a range, not one figure."
+
+
+def price_source(study: Study, prices: str | None) -> str:
+    """Where the implicit prices come from, and what that assumes."""
+    if prices is None:
+        return "The implicit prices were supplied with the study, and are taken as given."
+    method = METHODS[study.prices[prices].method]
+    return f"Implicit prices come from {method.name}, which assumes that {method.assumption}."
+
+
+def amenity_name(amenity: str | None) -> str:
+    return "the amenity" if amenity is None else plain(amenity)
+
+
+def unit(study: Study, amenity: str | None) -> str:
+    if amenity is None:
+        return "units as in the data"
+    settings = study.amenities[amenity]
+    return settings.unit or ("km" if settings.measure == "distance" else "units as in the data")
+
+
+def level_title(study: Study, amenity: str | None) -> str:
+    name = "level" if amenity is None else plain(amenity)
+    if amenity is not None and study.amenities[amenity].measure == "distance":
+        name = f"distance to {name}"
+    return f"{capital(name)} ({unit(study, amenity)})"
+
+
+def money(study: Study) -> str:
+    return f"{study.base_year} dollars" if study.cpi and study.base_year else "dollars"
+
+
+def bootstrapped(study: Study) -> bool:
+    return bool(study.bootstrap and study.bootstrap.draws)
+
+
+def confidence(study: Study) -> str:
+    """The level of the study's intervals, such as "95%"."""
+    return f"{100 * study.bootstrap.level:g}%" if study.bootstrap and study.bootstrap.draws else "95%"
+
+
+def interval_caption(study: Study, marks: str = "Lines") -> str:
+    source = "the bootstrap" if bootstrapped(study) else "formulas, which take any earlier step as known"
+    return f"{marks} are {confidence(study)} intervals from {source}. They cover sampling error only."
+
+
+def mwtp_title(study: Study) -> str:
+    return f"MWTP ({money(study)} a year, per unit)"
+
+
+def change(study: Study, policy: str, amenity: str | None) -> str:
+    """A policy as a noun phrase, such as "a 20% fall in ozone"."""
+    settings, name = study.policies[policy], amenity_name(amenity)
+    known = study.amenities[amenity] if amenity else None
+    if known and known.measure == "distance":
+        name = f"the distance to {name}"
+    units = f" ({unit(study, amenity)})" if known and (known.unit or known.measure == "distance") else ""
+    if settings.scale is not None:
+        return (
+            f"a {'fall' if settings.scale < 1 else 'rise'} of {100 * abs(settings.scale - 1):.4g}% in {name}"
+        )
+    if settings.shift is not None:
+        return (
+            f"a {'fall' if settings.shift < 0 else 'rise'} of {number(abs(settings.shift))}{units} in {name}"
+        )
+    if settings.cap is not None:
+        side = "" if known is None else "at most " if known.kind == "bad" else "at least "
+        return f"a standard of {side}{number(settings.cap)}{units} for {name}"
+    if settings.observed is not None:
+        return f"the change in {name} from {settings.observed[0]} to {settings.observed[1]}"
+    return f'the levels of {name} under the policy "{plain(policy)}"'
+
+
+def expected_sign(study: Study, policy: str, amenity: str | None) -> int:
+    """1 if the policy is an improvement for everyone, -1 if the reverse, and 0 if that is not known."""
+    settings = study.policies[policy]
+    if settings.cap is not None:
+        return 1
+    rise = settings.shift or (0 if settings.scale is None else settings.scale - 1)
+    if amenity is None or not rise:
+        return 0
+    return 1 if (rise > 0) == (study.amenities[amenity].kind == "good") else -1
+
+
+def group_label(group: str) -> str:
+    kind, _, name = group.partition(":")
+    if kind == "income" and name in _QUARTERS:
+        return f"{_QUARTERS[name]} income quarter"
+    return capital(name) if kind == "race" else "All households" if group == "all" else group
