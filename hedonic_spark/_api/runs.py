@@ -1,0 +1,92 @@
+"""Run a study, and read what it stored."""
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from hedonic_spark.errors import InputError
+from hedonic_spark.store.location import store_at
+from hedonic_spark.store.session import get_session
+from hedonic_spark.store.snapshot import Snapshot
+from hedonic_spark.store.tables import TABLES
+from hedonic_spark.study.load import load_study, nearest
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame, SparkSession
+
+
+class StoredRun:
+    """One finished run's tables. A later run in the same store does not change what this reads."""
+
+    def __init__(self, snapshot: Snapshot) -> None:
+        self._snapshot = snapshot
+
+    @property
+    def run(self) -> int:
+        """The run's number in the table `runs`."""
+        return self._snapshot.run
+
+    @property
+    def tables(self) -> list[str]:
+        """The names of the run's tables."""
+        return self._snapshot.tables
+
+    def to_pandas(self, table: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
+        """A table, or some of its columns, in memory. For a folder store this needs no JVM."""
+        known = TABLES[self._public(table)].names
+        columns = [columns] if isinstance(columns, str) else columns
+        if unknown := [name for name in columns or () if name not in known]:
+            raise InputError(f"`{table}` has no column {unknown[0]!r}.", nearest(unknown[0], known))
+        return self._snapshot.to_pandas(table, columns)
+
+    def to_spark(self, table: str) -> "DataFrame":
+        """A table as a Spark frame."""
+        return self._snapshot.to_spark(self._public(table))
+
+    def __repr__(self) -> str:
+        return f"Run {self.run}, with the tables: {', '.join(self.tables)}"
+
+    def _public(self, table: str) -> str:
+        if table not in TABLES or not TABLES[table].public:
+            raise InputError(f"There is no table {table!r}.", nearest(table, self.tables))
+        return table
+
+
+def run(
+    study: str | Path,
+    store: str | Path,
+    *,
+    until: str = "report",
+    force: bool = False,
+    report: str | Path | None = None,
+    quiet: bool = False,
+) -> StoredRun:
+    """Run what is out of date in a study file, as `hedonic run` does, and open the result.
+
+    It uses the active Spark session, or starts a local one. It prints a line a stage unless `quiet`, and
+    gives a RuntimeWarning if some regions or models failed.
+    """
+    # These import pyspark, which reading a folder store does not need.
+    from hedonic_spark.stages.events import Watcher
+    from hedonic_spark.stages.runner import Options, run_study
+    from hedonic_spark.terminal import Terminal
+
+    options = Options(until, force, None if report is None else Path(report))
+    finished = run_study(load_study(study), store, options, Watcher() if quiet else Terminal())
+    if failures := finished.failures:
+        first = failures[0]
+        where = ", ".join(first[key] for key in ("stage", "region", "model") if pd.notna(first[key]))
+        message = (
+            f"Some regions or models failed; the table `notes` lists {len(failures):,} with severity "
+            f"'error'. The first ({where}): {first['message']}"
+        )
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    return StoredRun(finished.snapshot)
+
+
+def open_store(store: str | Path, run: int | None = None, spark: "SparkSession | None" = None) -> StoredRun:
+    """Open a store's last finished run, or the run with that number. Spark starts only if it is needed."""
+    return StoredRun(Snapshot(store_at(store, lambda: get_session() if spark is None else spark), run))

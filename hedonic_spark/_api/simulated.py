@@ -1,0 +1,107 @@
+"""Made-up data with known truth, as files or as frames."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveInt
+
+from hedonic_spark.errors import InputError
+from hedonic_spark.simulate import economy, monte_carlo, unobservables
+from hedonic_spark.simulate.files import write_market
+from hedonic_spark.simulate.frames import sales_frame
+from hedonic_spark.simulate.migration import files as migration
+from hedonic_spark.simulate.settings import Simulation
+from hedonic_spark.study.base import Section, Share
+from hedonic_spark.study.load import nearest, parse
+
+Frames = dict[str, pd.DataFrame]
+
+
+class _MonteCarlo(Section):
+    seed: NonNegativeInt = 0
+    markets: Annotated[int, Field(ge=2, le=500)] = 5
+    height_spread: Annotated[float, Field(ge=0, le=3)] = 2
+    curvature_spread: Annotated[float, Field(ge=0, le=3)] = 2
+    tastes_differ: bool = False
+
+
+class _Unobservables(Section):
+    seed: NonNegativeInt = 0
+    houses: PositiveInt = 20_000
+    sale_chance: Share = 0.25
+    price_error: NonNegativeFloat = 0
+
+
+class _MigrationFiles(Section):
+    seed: NonNegativeInt = 0
+    people: PositiveInt = migration.PEOPLE
+
+
+class _MigrationFrames(_MigrationFiles):
+    places: Annotated[int, Field(ge=4, le=60)] = 20
+    periods: Annotated[int, Field(ge=3, le=10)] = 7
+
+
+def simulate_files(
+    folder: str | Path, model: Literal["market", "migration"] = "market", **settings: Any
+) -> Path:
+    """Write raw files, `truth.csv` and a study, as `hedonic simulate` does. Returns the study's path."""
+    if model == "market":
+        return write_market(folder, parse(Simulation, settings))
+    if model == "migration":
+        return migration.write_migration(folder, **dict(parse(_MigrationFiles, settings)))
+    raise _unknown(model, ["market", "migration"])
+
+
+def simulate_frames(
+    model: Literal["market", "monte_carlo", "unobservables", "migration"] = "market", **settings: Any
+) -> Frames:
+    """Frames to fit, by name, and `truth`: the true `value` of each `term`, which is its index."""
+    models = {
+        "market": _market,
+        "monte_carlo": _monte_carlo,
+        "unobservables": _unobservables,
+        "migration": _migration,
+    }
+    if model not in models:
+        raise _unknown(model, list(models))
+    return models[model](settings)
+
+
+def _market(settings: dict[str, Any]) -> Frames:
+    for key in settings.keys() & {"regions", "draws"}:
+        raise InputError("has a use only in `simulate_files`.", "Leave it out.", place=key)
+    truth = {"slope": economy.SLOPE, "income": economy.INCOME_EFFECT, "sigma": economy.TASTE_SD}
+    return {"sales": sales_frame(parse(Simulation, settings)), "truth": _truth(truth)}
+
+
+def _monte_carlo(settings: dict[str, Any]) -> Frames:
+    given = parse(_MonteCarlo, settings)
+    table = 10 if given.tastes_differ else 8
+    experiment = monte_carlo.Experiment(table, given.markets, given.height_spread, given.curvature_spread)
+    return {
+        "choices": experiment.choices(np.random.default_rng(given.seed)),
+        "truth": _truth(monte_carlo.TRUTH).drop(["intercept"] if given.tastes_differ else []),
+    }
+
+
+def _unobservables(settings: dict[str, Any]) -> Frames:
+    given = dict(parse(_Unobservables, settings))
+    seed = given.pop("seed")
+    truth = {f"coefficient:{name}": value for name, value in unobservables.COEFFICIENTS.items()}
+    return {"sales": unobservables.DriftingMarket(**given).sales(seed), "truth": _truth(truth)}
+
+
+def _migration(settings: dict[str, Any]) -> Frames:
+    frames = migration.migration_frames(**dict(parse(_MigrationFrames, settings)))
+    return {**vars(frames), "truth": migration.truth().set_index("term")[["value"]]}
+
+
+def _truth(values: dict[str, float]) -> pd.DataFrame:
+    return pd.DataFrame({"value": values}).rename_axis("term")
+
+
+def _unknown(model: object, known: list[str]) -> InputError:
+    return InputError(f"There is no model {model!r} to simulate.", nearest(str(model), known))
