@@ -7,7 +7,7 @@ import pandas as pd
 from hedonic_spark.errors import InputError
 from hedonic_spark.estimators.result import Note
 from hedonic_spark.readers.amenities.coverage import YEAR, coverage_notes, part_years, with_coverage
-from hedonic_spark.readers.amenities.series import check_series, described_series
+from hedonic_spark.readers.amenities.series import described_series
 from hedonic_spark.readers.amenities.sites import PLACE, places_of, site_keys
 from hedonic_spark.study.amenities import Amenity
 
@@ -28,7 +28,6 @@ class SiteLevels:
 
 def site_levels(name: str, amenity: Amenity, months: pd.DataFrame, sites: pd.DataFrame | None) -> SiteLevels:
     """Each site's annual level, where its readings cover enough of the year and it has a place."""
-    check_series(name, amenity, months)
     months = months.assign(key=site_keys(months["site"]), dated=months["month"] > 0).sort_values(
         "site", kind="stable"
     )

@@ -5,12 +5,14 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from hedonic_spark.readers.amenities.readings import LABELS
+from hedonic_spark.readers.amenities.series import check_series, held
+from hedonic_spark.study.amenities import Amenity
 from hedonic_spark.study.readings import Measurement
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
-_SITE = [*LABELS, "site", "instrument", "year", "month"]
+_SITE = ["site", "instrument", "year", "month"]
 _CARRIED = {
     **{name: (name, "mean") for name in ("latitude", "longitude", "coverage")},
     "changed": ("changed", "max"),
@@ -20,7 +22,20 @@ _MONTH["days_over"] = ("exceeds", "sum")
 _ROUNDING = 1e-9
 
 
-def monthly(readings: "pd.DataFrame | DataFrame", measurement: Measurement) -> pd.DataFrame:
+def monthly(name: str, amenity: Amenity, readings: "pd.DataFrame | DataFrame") -> pd.DataFrame:
+    """The sums of readings that are one series, with its `LABELS`."""
+    rows = readings.dropna(subset="value").fillna(dict.fromkeys([*LABELS, "instrument"], ""))
+    if isinstance(rows, pd.DataFrame):
+        series = rows
+    else:
+        series = rows.selectExpr(*LABELS, "site", "coalesce(month(date), 0) AS month").distinct().toPandas()
+    if len(series):
+        check_series(name, amenity, series)
+    # Labels stay out of the sums' keys, or a day would count once for each way that they are spelt.
+    return _sums(rows, amenity).assign(**{label: ", ".join(held(series, label)) for label in LABELS})
+
+
+def _sums(rows: "pd.DataFrame | DataFrame", measurement: Measurement) -> pd.DataFrame:
     """Each instrument's value for a day, then the mean of a site's instruments, then the month's sums.
 
     Month 0 is a whole year. It keeps its instrument, since each has its own coverage.
@@ -30,9 +45,7 @@ def monthly(readings: "pd.DataFrame | DataFrame", measurement: Measurement) -> p
     limit = threshold[0] + abs(threshold[0]) * _ROUNDING if threshold else 0.0
     own_day = {"value": ("value", "max" if threshold else measurement.annual), **_CARRIED}
     site_day = {"value": ("value", "mean"), **_CARRIED}
-    blanks = dict.fromkeys([*LABELS, "instrument"], "")
-    if isinstance(readings, pd.DataFrame):
-        rows = readings.dropna(subset="value").fillna(blanks)
+    if isinstance(rows, pd.DataFrame):
         dates = pd.to_datetime(rows["date"]).dt
         rows = rows.assign(month=dates.month.fillna(0).astype(int), day=dates.day.fillna(0))
         rows = rows.groupby([*_SITE, "day"], as_index=False).agg(**own_day)
@@ -44,8 +57,7 @@ def monthly(readings: "pd.DataFrame | DataFrame", measurement: Measurement) -> p
     def summed(frame: "DataFrame", keys: list[str], sums: dict[str, tuple[str, str]]) -> "DataFrame":
         return frame.groupBy(*keys).agg(*(F.expr(f"{how}({of})").alias(to) for to, (of, how) in sums.items()))
 
-    frame = readings.dropna(subset="value").fillna(blanks)  # type: ignore[arg-type]
-    frame = summed(frame.withColumn("month", F.expr("coalesce(month(date), 0)")), [*_SITE, "date"], own_day)
+    frame = summed(rows.withColumn("month", F.expr("coalesce(month(date), 0)")), [*_SITE, "date"], own_day)
     frame = frame.withColumn("instrument", F.expr("IF(month = 0, instrument, '')"))
     frame = summed(frame, [*_SITE, "date"], site_day).withColumn(
         "exceeds", (F.col("value") > limit).cast("int")

@@ -182,7 +182,8 @@ def _measure(draft: DraftAmenity, group: Group) -> None:
             return
         if rows["latitude"].notna().any():
             draft.sites = rows[["latitude", "longitude"]].dropna().drop_duplicates()
-        found = site_levels(draft.name, amenity, monthly(rows, amenity).assign(latitude=0, longitude=0), None)
+        months = monthly(draft.name, amenity, rows).assign(latitude=0, longitude=0)
+        found = site_levels(draft.name, amenity, months, None)
     except HedonicError as problem:
         readings.remarks.append(f"TO MEND: {group.label} {problem.cause} {problem.remedy}")
         return

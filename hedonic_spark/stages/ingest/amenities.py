@@ -67,7 +67,7 @@ def _check_readings(checking: Checking, each: Input, readings: Readings, sites: 
         if len(rows):
             check_series(name, amenity, rows)
         return
-    if (months := monthly(rows, amenity)).empty:
+    if (months := monthly(name, amenity, rows)).empty:
         raise _no_readings(name, amenity, readings, files)
     if amenity.sites is not None and sites is None:  # the sites have a problem of their own
         months = months.assign(latitude=0.0, longitude=0.0)
@@ -148,7 +148,7 @@ def _load_readings(loading: Loading, each: Input, readings: Readings) -> pd.Data
         loading.add("readings", rows.assign(amenity=name))
     else:
         loading.add("readings", rows.selectExpr("*", f"{quoted(name)} AS amenity"))
-    if (months := monthly(rows, amenity)).empty:
+    if (months := monthly(name, amenity, rows)).empty:
         raise _no_readings(name, amenity, readings, files)
     return months
 

@@ -26,6 +26,21 @@ def test_days_over_from_hours(tmp_path, threshold):
     assert "part_year" not in found.notes
 
 
+@pytest.mark.parametrize(
+    "respelt", [{"Parameter Name": "OZONE"}, {"Pollutant Standard": "ozone 1-Hour 1979"}]
+)
+def test_a_day_counts_once_however_its_instruments_are_labelled(tmp_path, respelt):
+    saved(tmp_path, [daily(day, 0.1) for day in SUMMER], "a.csv")
+    saved(tmp_path, [daily(day, 0.12, POC=2, **respelt) for day in SUMMER], "b.csv")
+    assert ingested(tmp_path / "*.csv", days_over="90 ppb").level.item() == len(SUMMER)
+
+
+def test_a_day_in_a_daily_and_an_hourly_file_counts_once(tmp_path):
+    saved(tmp_path, [daily(day, 0.1) for day in SUMMER], "a.csv")
+    saved(tmp_path, [hourly(day, 14, 0.1) for day in SUMMER], "b.csv")
+    assert ingested(tmp_path / "*.csv", days_over="90 ppb").level.item() == len(SUMMER)
+
+
 def test_days_over_take_each_days_highest_value_in_its_own_unit(tmp_path):
     rows = [daily(day, 0.1 if day < "2019-05-04" else 0.05) for day in SUMMER]
     rows += [daily(day, 95, **OTHER_SITE, **{"Units of Measure": "Parts per billion"}) for day in SUMMER]
@@ -116,7 +131,8 @@ def test_annual_and_daily_files_do_not_mix(tmp_path):
 
 
 def test_spark_gives_the_drivers_levels(spark, tmp_path, monkeypatch):
-    path = saved(tmp_path, [*hours(), hourly("2019-06-01", 1, 0.2, **OTHER_SITE)])
+    respelt = hourly(SUMMER[0], 16, 0.2, **{"Parameter Name": "OZONE"})
+    path = saved(tmp_path, [*hours(), respelt, hourly("2019-06-01", 1, 0.2, **OTHER_SITE)])
     here = ingested(path, days_over="90 ppb")
     monkeypatch.setattr(loading, "DRIVER_BYTES", 0)
     there = ingested(path, days_over="90 ppb", spark=spark)
