@@ -129,7 +129,7 @@ class Row:
         return self.checked(name, text, value, "is not a date")
 
     def identifier(self, name: str | None) -> Expr:
-        """An id as written, less a trailing `.0`."""
+        """An id as written, less a trailing `.0` and thousands marks."""
         if name is None:
             return null()
         text = self.text(name)
@@ -143,7 +143,10 @@ class Row:
         """A number in plain form, 1 or 0 for true or false, and any other text as it is."""
         if name is None:
             return null()
-        text = values.unless_missing(self.cell(name), also=())
+        # As text, one such cell would turn a column of numbers into categories.
+        failed = self.cell(name).isin(values.FAILED_FORMULAS)
+        self.note(failed, "failed_formula", f"have a formula's error or infinity in `{name}`, read as blank")
+        text = values.unless_missing(self.cell(name), also=values.FAILED_FORMULAS)
         flag = lookup(text, {"true": "1", "True": "1", "TRUE": "1", "false": "0", "False": "0", "FALSE": "0"})
         return coalesce(values.shortest(self._plain_number(name, text)), flag, text)
 

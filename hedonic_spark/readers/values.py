@@ -10,6 +10,7 @@ _MISSING = (
     *(f"-{nines}{tail}" for nines in ("999", "9999") for tail in ("", ".0", ".00", ",0", ",00")),
 )
 _SPELLINGS = {form for word in _MISSING for form in (word, word.lower(), word.upper(), word.title())}
+FAILED_FORMULAS = ("#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "inf", "-inf", "Inf", "-Inf")
 NONE = ("None", "none", "NONE")
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
@@ -28,6 +29,7 @@ _DATE_FORMS = (
 # With dashes, a two-digit year could as well come first, so that form is refused.
 _EITHER_ORDER = r"^\d{1,2}(?:[/.]\d{1,2}[/.]\d\d|[-/.]\d{1,2}[-/.]\d{4})$"
 _SPREADSHEET_1970 = 25569
+_ID_MARKS = "[,\u00a0\u202f]"
 IDLE_ZEROS = r"^(-?)0*(\d+)(?:(\.\d*[1-9])0*|\.0*)?$"
 YEAR_ONLY = r"^\d{4}(?:\.0+)?$"
 
@@ -112,8 +114,13 @@ def date(cell: Expr, day_first: bool, monthly: bool = False) -> tuple[Expr, Evid
 
 
 def identifier(cell: Expr) -> Expr:
-    """Without the `.0` that a spreadsheet adds. Null for `1.23E+11`, which has lost digits."""
-    return cell.where(~cell.matches(r"^\d(?:[.,]\d+)?[eE]\+\d+$")).replace(r"^(\d+)[.,]0+$", r"\1")
+    """Without a spreadsheet's `.0` and thousands marks. Null for `1.23E+11`, which has lost digits."""
+    whole = cell.where(~cell.matches(r"^\d(?:[.,]\d+)?[eE]\+\d+$"))
+    grouped = whole.where(whole.matches(rf"^[1-9]\d{{0,2}}(?:{_ID_MARKS}\d{{3}})+(?:\.0+)?$"))
+    # `1.000` is one or a thousand. Left as written, it cannot be taken for another id.
+    return coalesce(grouped.replace(_ID_MARKS), whole).replace(
+        r"^(\d{4,})[.,]0+$|^(\d+)[.,](?:00?|0{4,})$", r"\1\2"
+    )
 
 
 def unpadded(code: Expr) -> Expr:

@@ -6,6 +6,7 @@ import pytest
 from hedonic_spark.errors import InputError
 from hedonic_spark.readers import limits
 from hedonic_spark.readers.files import arrow_uri, find_files, fingerprint
+from hedonic_spark.readers.tally import notes_of
 from tests.readers.files import CLEAN, read, reader_of, typed, written
 from tests.readers.spellings import TEXTS, TYPED, changed, saved, zipped
 
@@ -25,6 +26,14 @@ def test_the_clean_file_has_these_values(tmp_path):
         "buyer": "PEÑA, JOSÉ",
         "attribute0": "2.5",
     }
+
+
+def test_a_formulas_error_in_an_attribute_is_blank_and_counted(tmp_path):
+    reading = read(reader_of(), written(tmp_path, changed(baths=["#DIV/0!", "2", "inf"])))
+    assert [row["attribute0"] for row in typed(reading)] == [None, "2", None]
+    assert [(note.code, note.count) for note in notes_of(reader_of(), [reading.tally])] == [
+        ("failed_formula", 2)
+    ]
 
 
 @pytest.mark.parametrize("name", [*TEXTS, *TYPED])

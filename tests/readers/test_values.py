@@ -72,3 +72,15 @@ def test_tracts_within_a_county(text, tract):
 def test_whole_tracts():
     texts = ("06001423700", "6001423700.0", "1400000US06001423700", "060014237001005")
     assert applied(values.full_tract(CELL), *texts) == ["06001423700"] * 4
+
+
+@given(st.integers(0, 10**12))
+def test_an_id_survives_a_spreadsheets_number_formats(number):
+    texts = [f"{number}", f"{number}.0", f"{number},00", f"{number:,}", f"{number:,.2f}"]
+    texts.append(f"{number:,}".replace(",", "\u00a0"))
+    assert set(applied(values.identifier(CELL), *texts)) == {str(number)}
+
+
+def test_a_round_thousand_is_not_the_id_one():
+    found = applied(values.identifier(CELL), "1", "1,000", "1.000", "1.007", "1234.000", "12,34")
+    assert found == ["1", "1000", "1.000", "1.007", "1234", "12,34"]
