@@ -31,6 +31,7 @@ def site_levels(name: str, amenity: Amenity, months: pd.DataFrame, sites: pd.Dat
     months = months.assign(key=site_keys(months["site"]), dated=months["month"] > 0).sort_values(
         "site", kind="stable"
     )
+    months["site"] = months.groupby("key")["site"].transform("last")  # windows join years by spelling
     annual = months.groupby(YEAR, as_index=False).agg(
         **{column: (column, "sum") for column in ("days", "total", "days_over")},
         **{column: (column, "mean") for column in ("coverage", *PLACE)},

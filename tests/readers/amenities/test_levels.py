@@ -5,6 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hedonic_spark.errors import InputError
+from hedonic_spark.estimators.exposure import sites_by_year
 from tests.readers.amenities.ingested import ingested, problems, study_of
 from tests.readers.files import written
 
@@ -87,3 +88,11 @@ def test_levels_equal_a_direct_computation(tmp_path_factory, seed, annual):
     direct = rows.groupby(["site", "date", "poc"])["value"].agg(annual).groupby(["site", "date"]).mean()
     found = ingested(path, mapped, annual=annual, min_coverage=0)
     assert found.level.tolist() == pytest.approx(direct.groupby("site").agg(annual).tolist())
+
+
+def test_a_site_respelt_in_another_year_is_one_site_in_a_window(tmp_path):
+    text = "site,date,value,lat,lon\n0012,2010,10,47,-122\n12,2011,30,47,-122\n"
+    path = written(tmp_path, text, "readings.csv")
+    amenity = study_of(path, MAPPED, window=2).amenities["air"]
+    sites = sites_by_year("air", amenity, ingested(path, MAPPED).site_levels, {2011})
+    assert list(sites[2011]["level"]) == [20]
