@@ -141,4 +141,4 @@ def _sheet_records(described: Described, cells: Sequence[int]) -> Iterator[tuple
     header = list(described.layout.names)
     for line, row in enumerate(workbooks.sheets_of(described.file)[described.sheet], 1):
         if row and line > described.header_line and row != header:
-            yield line, len(row), *(row[at] if at < len(row) else "" for at in cells)
+            yield line, len(row), *(workbooks.marked(row[at]) if at < len(row) else "" for at in cells)

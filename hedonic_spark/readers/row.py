@@ -20,6 +20,7 @@ from hedonic_spark.readers.expressions import (
 )
 from hedonic_spark.readers.files import InputFile
 from hedonic_spark.readers.layout import Described, describe
+from hedonic_spark.readers.workbooks import FRACTION_MARK
 from hedonic_spark.study.sources import MappedSource
 
 SKIPPED_WIDTH, BROKEN_WIDTH, OVERLONG_WIDTH = 0, -1, -2
@@ -91,6 +92,10 @@ class Row:
 
     def cell(self, name: str | None) -> Expr:
         """The trimmed text; empty for a blank."""
+        cell = self._marked_cell(name)
+        return cell.replace(FRACTION_MARK) if self.layout.kind == "workbook" else cell
+
+    def _marked_cell(self, name: str | None) -> Expr:
         found = [] if name is None else self.layout.find(name)
         if len(found) == 1:
             return self._cells.setdefault(found[0], column(f"_cell{found[0]}"))
@@ -237,7 +242,12 @@ class Row:
     def _plain_number(self, name: str, text: Expr) -> Expr:
         stated = self._reader.settings.decimal if self._reader.settings else None
         comma = ("decimal", name) in self._unusual if stated is None else stated == ","
-        plain, evidence = values.plain_number(text, comma and self.layout.kind in ("text", "workbook"))
+        if self.layout.kind == "workbook":  # only its cells of text follow a convention, or tell of one
+            fraction = self._marked_cell(name).matches(FRACTION_MARK)
+            plain, evidence = values.plain_number(text.where(~fraction), comma)
+            plain = coalesce(plain, values.plain_number(text.where(fraction), False)[0])
+        else:
+            plain, evidence = values.plain_number(text, comma and self.layout.kind == "text")
         if stated is None:
             self._weigh("decimal", name, evidence)
         return plain

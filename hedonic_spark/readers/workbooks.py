@@ -13,7 +13,13 @@ from hedonic_spark.readers.files import ZIP_MAGIC, InputFile, check_expansion, o
 from hedonic_spark.readers.text import PADDING
 
 XLS_MAGIC = b"\xd0\xcf\x11\xe0"
+FRACTION_MARK = "\ue000"
+"""Follows a `Fraction` among a record's cells, which are plain text."""
 _SAVE_AS_TEXT = "Save the sheet as CSV, which has no such limit."
+
+
+class Fraction(str):
+    """The text of a numeric cell that is not whole. Its point is a decimal point in any country."""
 
 
 def sheets_of(file: InputFile) -> dict[str, Iterator[list[str]]]:
@@ -32,6 +38,10 @@ def sheets_of(file: InputFile) -> dict[str, Iterator[list[str]]]:
         cause = "is not a workbook that can be read: it is damaged, encrypted, or not .xlsx or .xls."
         raise file.error(cause, "Save it again as .xlsx or CSV.") from None
     return {name: _as_text(file, rows) for name, rows in sheets.items()}
+
+
+def marked(cell: str) -> str:
+    return cell + FRACTION_MARK if isinstance(cell, Fraction) else cell
 
 
 def _new_sheets(file: InputFile, content: bytes) -> dict[str, Iterator[Any]]:
@@ -73,8 +83,8 @@ def _as_text(file: InputFile, rows: Iterator[Any]) -> Iterator[list[str]]:
 
 
 def _cell_text(value: Any) -> str:
-    if isinstance(value, float) and value.is_integer():
-        return str(int(value))
+    if isinstance(value, float):
+        return str(int(value)) if value.is_integer() else Fraction(value)
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():
         return value.date().isoformat()
     return "" if value is None else str(value).strip(PADDING)

@@ -1,6 +1,7 @@
 import datetime
 import gzip
 
+import openpyxl
 import pytest
 
 from hedonic_spark.errors import InputError
@@ -143,3 +144,17 @@ def test_globs_folders_and_uris(tmp_path):
     with pytest.raises(InputError, match="matches no file"):
         find_files(f"{root}/*.xls", "sales.path")
     assert arrow_uri("s3a://bucket/key") == "s3://bucket/key"
+
+
+@pytest.mark.parametrize("stated", [{}, {"decimal": ","}])
+def test_a_workbooks_numbers_keep_their_value_beside_text_with_decimal_commas(tmp_path, stated):
+    book = openpyxl.Workbook()
+    book.active.append(HEADER.strip().split(","))
+    for parcel, price, baths in [(1.5, "350.000,50", 1.125), (2, 410.125, 2.375), (3, "289.125", "2,5")]:
+        book.active.append([parcel, "2013-01-31", price, 47.561, -122.312, "LI BO", baths])
+    book.save(tmp_path / "sales.xlsx")
+    rows = read(reader_of(**stated), tmp_path / "sales.xlsx").rows.to_pydict()
+    assert rows["price"] == [350_000.5, 410.125, 289_125]
+    assert rows["attribute0"] == ["1.125", "2.375", "2.5"]
+    assert rows["latitude"] == [47.561] * 3
+    assert rows["property_id"] == ["1.5", "2", "3"]

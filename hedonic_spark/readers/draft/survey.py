@@ -24,6 +24,7 @@ from hedonic_spark.readers.layout import Described, describe, folded, looks_like
 from hedonic_spark.readers.local import cell_batches, read_local
 from hedonic_spark.readers.row import Reader
 from hedonic_spark.readers.tally import problems_of
+from hedonic_spark.readers.workbooks import FRACTION_MARK
 from hedonic_spark.study.sources import Cpi
 
 CPI = cpi_reader(Cpi(path="cpi"))
@@ -139,7 +140,7 @@ def _first_rows(found: Described, rows: int) -> pd.DataFrame:
     names = found.layout.names
     named = [at for at, name in enumerate(names) if name and names.count(name) == 1]
     for batch in islice(cell_batches(found, named or [0], rows), 1):
-        cells = batch.slice(0, rows).to_pandas()
+        cells = batch.slice(0, rows).to_pandas().replace(FRACTION_MARK, "", regex=True)
         return cells[cells["_width"] > 0][[f"_cell{at}" for at in named]].set_axis(
             [names[at] for at in named], axis=1
         )
