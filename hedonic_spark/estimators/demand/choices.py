@@ -41,10 +41,17 @@ def completed(choices: pd.DataFrame, needed: Sequence[str]) -> pd.DataFrame:
     defaults: dict[str, Any] = {"household_id": np.arange(len(choices)), "market": "all", "weight": 1.0}
     if absent := {name: value for name, value in defaults.items() if name not in choices}:
         choices = choices.assign(**absent)
-    weight = numbers(choices, "weight")
-    if not (np.isfinite(weight) & (weight >= 0)).all():
-        raise InputError("A weight is missing, infinite or negative.", "Weights count rows: use 0 or more.")
+    check_weights(numbers(choices, "weight"))
     return choices
+
+
+def check_weights(weight: np.ndarray) -> None:
+    """Quantiles and standard errors take a weight as so many copies of its row."""
+    if not (np.isfinite(weight) & (weight >= 0) & (weight == np.floor(weight))).all():
+        raise InputError(
+            "A weight is missing, infinite, negative or fractional.",
+            "Weights count rows: use whole numbers, 0 or more.",
+        )
 
 
 def usable_rows(

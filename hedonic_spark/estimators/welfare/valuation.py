@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hedonic_spark.errors import EstimationError, InputError
-from hedonic_spark.estimators.demand.choices import kind_of, numbers
+from hedonic_spark.estimators.demand.choices import check_weights, kind_of, numbers
 from hedonic_spark.estimators.demand.groups import choose_groups, groupings
 from hedonic_spark.estimators.demand.protocol import FINE, SECOND_ORDER_VIOLATED
 from hedonic_spark.estimators.result import Note, Result
@@ -118,6 +118,7 @@ def _read(demands: pd.DataFrame, form: str, policy: Policy) -> Arrays:
     _require(demands, names)
     values = {name: numbers(demands, name) for name in names}
     values["weight"] = numbers(demands, "weight") if "weight" in demands else np.ones(len(demands))
+    check_weights(values["weight"])
     return values
 
 

@@ -171,3 +171,13 @@ def test_the_example_study_gives_its_right_values(shared):
         for name, each in (("likelihood", "slope"), ("likelihood", "sigma"), ("rosen", "slope"))
     ]
     assert found == pytest.approx([-0.298382, 2.066073, -0.252532], abs=1e-6)
+
+
+def test_weights_that_are_not_counts_are_refused():
+    choices = pd.DataFrame({"level": [1.0, 2, 3, 4], "gradient": [-1.0, -2, -3, -4]})
+    flat = parse({"method": "flat"})
+    with pytest.raises(InputError, match="whole numbers"):
+        fit_demand(choices.assign(weight=0.25), flat, "bad")
+    demands = fit_demand(choices, flat, "bad").demands
+    with pytest.raises(InputError, match="whole numbers"):
+        value_policy(demands.assign(weight=0.25), Policy(shift=-1), "bad")
