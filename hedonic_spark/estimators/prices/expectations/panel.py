@@ -37,7 +37,8 @@ class Panel:
     def of(cls, sales: pd.DataFrame, model: RationalExpectations) -> Self:
         """The same panel whatever the frame's order."""
         house, year = _codes(sales["property_id"]), sales["year"].to_numpy(dtype=int)
-        order = np.lexsort((_codes(sales["sale_id"]), year, house))
+        within_year = [_codes(sales[name]) for name in ("sale_id", "date") if name in sales]
+        order = np.lexsort((*within_year, year, house))
         values = numbers(sales, ["real_price", *model.numbers_used()])
         for name, column in values.items():
             if not np.isfinite(column).all() or (name == "real_price" and (column <= 0).any()):

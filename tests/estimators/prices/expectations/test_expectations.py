@@ -279,3 +279,13 @@ def test_what_cannot_be_estimated_is_named(sales, spoil, said):
 def test_settings_that_contradict_are_refused(settings):
     with pytest.raises(ValidationError):
         model(**settings)
+
+
+def test_sales_of_one_year_are_paired_in_order_of_date(sales):
+    late = sales.assign(date=pd.to_datetime(sales["year"].astype(str) + "-12-01"))
+    early = late[::5].assign(
+        date=lambda rows: rows["date"] - pd.Timedelta(days=200),
+        real_price=lambda rows: rows["real_price"] * 0.9,
+    )
+    both = pd.concat([early, late], ignore_index=True)
+    assert_same_fit(fit(both.assign(sale_id=-both.index)), fit(both.assign(sale_id=both.index)), 1e-8)
