@@ -147,8 +147,14 @@ class MigrationRefit:
         from hedonic_spark.estimators.migration.model import fit_migration  # other studies need not load it
 
         people = self.people.assign(weight=counts.astype(float))
-        estimates = fit_migration(people, self.places, self.settings, self.wages, tuning).estimates
-        return {
+        result = fit_migration(people, self.places, self.settings, self.wages, tuning)
+        results: Results = {
             Fit("migration", model): Result(method=model, estimates=rows)
-            for model, rows in estimates.groupby("model")
+            for model, rows in result.estimates.groupby("model")
         }
+        # One group may fail alone. Its name, which opens the message, stands where a policy's would.
+        (whole,) = self.tunings
+        for note in result.notes:
+            if note.code == "not_estimated":
+                results[whole._replace(policy=note.message.partition(": ")[0])] = note.message
+        return results

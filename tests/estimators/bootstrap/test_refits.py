@@ -188,3 +188,20 @@ def test_migration_resamples_whole_people_through_both_steps():
         assert np.isfinite([found["dynamic", "move_fixed"], found["first_step", "sigma_person"]]).all()
         np.testing.assert_allclose(list(found.values()), expected[list(found)], 1e-4)
     assert list(emptied.failures) == [Fit("migration", "dynamic")]
+
+
+def test_a_migration_groups_failed_draws_are_counted_with_their_reason():
+    simulated = migration_frames(people=500, places=6, periods=4)
+    people, rest = simulated.people, (simulated.places, SETTINGS, simulated.wages)
+    people = pd.concat(
+        [people.assign(group=name, person=name + people["person"].astype(str)) for name in "ab"],
+        ignore_index=True,
+    )
+    refit = MigrationRefit(people, *rest, {Fit("migration", "dynamic"): fit_migration(people, *rest).tuning})
+    stays = people.groupby("person")["place"].transform("nunique") == 1
+    (results,) = refit.draws(np.array([(people["group"] == "a") | stays], dtype=int))
+    figures = Figures.of(results)
+    ((fit, reason),) = figures.failures.items()
+    assert fit.model == "dynamic"
+    assert reason.startswith("Group b: ")
+    assert {label[4] for label in figures.values} == {"a"}
