@@ -58,7 +58,7 @@ class Terminal(Watcher):
             )
             self._lines(_welfare_lines(finished.snapshot.to_pandas("welfare")), "welfare", "`welfare`")
             self._lines(
-                _note_lines(notes.drop_duplicates(["stage", "code"]), "warning", "warning"),
+                _note_lines(notes.drop_duplicates(["stage", "code", "severity"]), "warning", "warning"),
                 "warning",
                 "`notes`",
             )
