@@ -276,3 +276,9 @@ def test_match_quality_gives_rates_and_hides_the_price_of_a_few_sales(report):
     assert "Several loans or deeds fit 2 0.2% – If" in quality
     assert "The match rate, by year" in quality
     assert "25.0% of purchases were by a household seen to buy before." in quality
+
+
+def test_migration_says_which_intervals_the_bootstrap_does_not_give(tmp_path):
+    study, tables = migration_study_and_tables()
+    answer = Page(page_of(tmp_path, study | {"bootstrap": {"draws": 40}}, tables)).sections["answer"]
+    assert "attributes that never change come from formulas" in answer

@@ -57,7 +57,10 @@ def answer(results: Results) -> Blocks:
         "and expect incomes and attributes to follow their past trends. It also assumes that whatever else "
         "matters about a place does not change in step with its attributes."
     )
-    yield aside(f"Figures are in {wording.money(study)}. {wording.interval_caption(study, 'Ranges')}")
+    caption = wording.interval_caption(study, "Ranges")
+    if wording.bootstrapped(study) and settings.fixed_attributes:
+        caption += " Those of attributes that never change come from formulas."
+    yield aside(f"Figures are in {wording.money(study)}. {caption}")
 
 
 def worth(results: Results) -> Blocks:
