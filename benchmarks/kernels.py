@@ -15,6 +15,7 @@ from hedonic_udfs.jit import kernel
 from benchmarks.measure import cpu_seconds, peak_mb
 from hedonic_spark.estimators.prices.kernel import direct, repeat_sales
 from hedonic_spark.estimators.prices.kernel.design import design_for
+from hedonic_spark.estimators.prices.methods import fit_prices
 from hedonic_spark.estimators.prices.protocol import PriceMethod, PriceResult, Terms, fit_whole
 from hedonic_spark.study.kernel_prices import KernelModel, RepeatSalesKernel, Robinson
 
@@ -94,11 +95,9 @@ def direct_sums(level: np.ndarray, columns: np.ndarray, points: np.ndarray) -> n
     return sums
 
 
-def _timed(
-    method: PriceMethod, model: KernelModel, sales: pd.DataFrame, label: str, repeats: int = 3
-) -> float:
+def _timed(model: KernelModel, sales: pd.DataFrame, label: str, repeats: int = 3) -> float:
     def fit() -> PriceResult:
-        return fit_whole(method.start(model, TERMS), sales)
+        return fit_prices(sales, model, TERMS)
 
     tracemalloc.start()
     fit()
@@ -129,7 +128,7 @@ def pairs() -> None:
     print(f"imports and the frame: {peak_mb():.0f} MB")
     fit_whole(repeat_sales.start(model, TERMS), sales)
     print(f"after one fit: {peak_mb():.0f} MB")
-    seconds = _timed(repeat_sales, model, sales, f"{len(sales):,} sales, local linear at (4.01, 3.35)")
+    seconds = _timed(model, sales, f"{len(sales):,} sales, local linear at (4.01, 3.35)")
     fast = fit_whole(repeat_sales.start(model, TERMS), sales).gradients["gradient"][:SAMPLED_POINTS]
 
     units = sales[list(widths)].std() * pd.Series(widths)
@@ -142,7 +141,7 @@ def pairs() -> None:
     slow = cpu_seconds(lambda: direct_pairs(*arguments)) * len(sales) / SAMPLED_POINTS
     print(f"direct, {len(later):,} pairs: {slow:.0f} s, {slow / seconds:,.0f} times; error {error:.0e}")
     coded = sales.assign(property_id=pd.factorize(sales["property_id"])[0])
-    seconds = _timed(repeat_sales, model, coded, "with whole numbers for ids")
+    seconds = _timed(model, coded, "with whole numbers for ids")
     print(f"  {slow / seconds:,.0f} times")
     _time_draws(repeat_sales, model, sales, 50, 12_000)
 
@@ -151,11 +150,9 @@ def quadratic() -> None:
     sales = _panel()
     for method in ("first_difference", "within"):
         model = RepeatSalesKernel(method=method, amenity="level", bandwidth={"level": 2, "year": 0.5})
-        seconds = _timed(repeat_sales, model, sales, f"{method}, local quadratic at (2, 0.5)")
+        seconds = _timed(model, sales, f"{method}, local quadratic at (2, 0.5)")
         _time_draws(repeat_sales, model, sales, 50, 12_000)
-        searched = _timed(
-            repeat_sales, RepeatSalesKernel(method=method, amenity="level"), sales, "  searched", 1
-        )
+        searched = _timed(RepeatSalesKernel(method=method, amenity="level"), sales, "  searched", 1)
         print(f"  cross-validation costs {searched / seconds:.1f} fits")
 
 
@@ -166,7 +163,7 @@ def two_amenities() -> None:
     )
     sales = _panel()
     sales["second"] = np.random.default_rng(1).normal(size=len(sales))
-    _timed(repeat_sales, model, sales, "two amenities, local quadratic at (2, 2, 0.5)", 1)
+    _timed(model, sales, "two amenities, local quadratic at (2, 2, 0.5)", 1)
 
 
 def accuracy() -> None:
@@ -223,7 +220,7 @@ def partially_linear() -> None:
     keys = {"method": "robinson", "amenity": "level", "controls": CONTROLS, "squares": CONTROLS}
     model = Robinson(**keys, fixed_effects=["tract"], bandwidth={"level": 2.15})
     fit_whole(robinson.start(model, TERMS), sales[:20_000])
-    seconds = _timed(robinson, model, sales, "350,000 sales, 7 markets, 789 tracts, 12 controls")
+    seconds = _timed(model, sales, "350,000 sales, 7 markets, 789 tracts, 12 controls")
 
     # A lower bound: the price and controls, then the price again, with the dummies taken as free.
     market = sales[sales["market"] == "1990"]
@@ -234,7 +231,7 @@ def partially_linear() -> None:
     slow *= len(sales) / SAMPLED_POINTS
     print(f"direct: {slow:.0f} s, {slow / seconds:,.0f} times")
     _time_draws(robinson, model, sales, 5, 205_000)
-    searched = _timed(robinson, Robinson(**keys, fixed_effects=["tract"]), sales, "  searched", 1)
+    searched = _timed(Robinson(**keys, fixed_effects=["tract"]), sales, "  searched", 1)
     print(f"  cross-validation costs {searched / seconds:.1f} fits")
 
 

@@ -78,6 +78,8 @@ class _Screened:
         return self.inner.done
 
     def reduce(self, part: pd.DataFrame) -> tuple[list[Any], Counter[str]]:
+        if self._is_whole(part):
+            return [self.inner.reduce(part)] if len(part) else [], Counter()
         lacks = self._lacks(part)
         complete = part[lacks.isna()]
         return [self.inner.reduce(complete)] if len(complete) else [], Counter(lacks.dropna())
@@ -93,9 +95,9 @@ class _Screened:
         return replace(self, inner=self.inner.combine(inner), missing=missing)
 
     def evaluate(self, part: pd.DataFrame) -> pd.DataFrame:
-        lacks = self._lacks(part)
-        if lacks.isna().all():
+        if self._is_whole(part):
             return self.inner.evaluate(part)
+        lacks = self._lacks(part)
         gradients = pd.DataFrame(columns=["market", "gradient", "curvature", "reason"], dtype=float)
         if lacks.isna().any():
             gradients = self.inner.evaluate(part[lacks.isna()])
@@ -109,6 +111,10 @@ class _Screened:
         message = f"Some sales were left out and have no gradient: {_lacking(self.missing)}."
         note = Note("warning", "missing_values", message, sum(count for _, count in self.missing))
         return replace(result, notes=(*result.notes, note))
+
+    def _is_whole(self, part: pd.DataFrame) -> bool:
+        """Most parts lack nothing, and are spared a copy."""
+        return not any(part[name].hasnans for name in self.needed)
 
     def _lacks(self, part: pd.DataFrame) -> pd.Series:
         """The first needed column that each sale lacks, or None."""
