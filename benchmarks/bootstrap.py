@@ -3,7 +3,6 @@
 import argparse
 import os
 import pickle
-import re
 import subprocess
 import sys
 import tempfile
@@ -12,11 +11,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import psutil
 
 from benchmarks.kernels import SAMPLED_POINTS, direct_pairs, direct_sums
 from benchmarks.markets import chain_of, study_of, tables_of
-from benchmarks.measure import cpu_seconds, wall_seconds
+from benchmarks.measure import cpu_seconds, wall_seconds, worker_peak_mb
 from benchmarks.stored import Stored
 from hedonic_spark.estimators.bootstrap.chain import tunings_of
 from hedonic_spark.estimators.bootstrap.clusters import Clusters
@@ -97,9 +95,7 @@ def in_spark(study: Study, sales: pd.DataFrame, draws: int) -> tuple[float, floa
         whole = wall_seconds(
             lambda: store.run(study, "bootstrap", progress=lambda *_: stamps.append(time.perf_counter()))
         )
-    workers = [each for each in psutil.Process().children(recursive=True) if "python" in each.name()]
-    statuses = "".join(Path(f"/proc/{each.pid}/status").read_text() for each in workers)
-    return whole, stamps[-1] - stamps[0], max(map(int, re.findall(r"VmHWM:\s+(\d+)", statuses))) / 1024
+    return whole, stamps[-1] - stamps[0], worker_peak_mb()
 
 
 def main() -> None:

@@ -10,16 +10,16 @@ import argparse
 import csv
 import shutil
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import psutil
 import pyarrow as pa
 import pyarrow.csv
 from pyspark.sql import SparkSession
 
-from benchmarks.measure import peak_mb, wall_seconds
+from benchmarks.measure import peak_mb, timed
 from hedonic_spark.stages.flow import INGEST
 from hedonic_spark.stages.freshness import Change
 from hedonic_spark.stages.ingest.sources import list_sources
@@ -75,11 +75,6 @@ def ingest(spark: SparkSession, loans: Path, folder: Path) -> None:
     StageRun(ledger, study, INGEST, change, lambda *_: None).execute(whole=True)
 
 
-def cpu_so_far() -> float:
-    family = [psutil.Process(), *psutil.Process().children(recursive=True)]
-    return sum(sum(process.cpu_times()[:4]) for process in family)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sample", type=Path)
@@ -92,9 +87,7 @@ def main() -> None:
             write_loans(given.sample, loans, rows)
             wall, cpu = {}, {}
             for work in (bare, ingest):
-                start = cpu_so_far()
-                wall[work] = wall_seconds(lambda: work(spark, loans, Path(scratch, "out")))  # noqa: B023
-                cpu[work] = cpu_so_far() - start
+                wall[work], cpu[work] = timed(partial(work, spark, loans, Path(scratch, "out")))
                 shutil.rmtree(Path(scratch, "out"))
             print(
                 f"{'' if at else 'warm-up, '}{rows:,} rows, {loans.stat().st_size / 1e6:,.0f} MB: "

@@ -8,12 +8,12 @@ One simulated region of 500,000 deeds is copied into other states. FOLDER keeps 
 import argparse
 from pathlib import Path
 
-import psutil
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from benchmarks.link_direct import save_tables
-from benchmarks.link_store import LinkRun, timed
+from benchmarks.link_store import LinkRun
+from benchmarks.measure import timed, worker_peak_mb
 from hedonic_spark.simulate.frames import link_frames
 from hedonic_spark.simulate.settings import Simulation
 from hedonic_spark.store.session import get_session
@@ -54,13 +54,6 @@ def crowded(frame: DataFrame, id_column: str, **values: str) -> DataFrame:
     return frame.withColumns(
         {key: F.when(chosen, value).otherwise(F.col(key)) for key, value in values.items()}
     )
-
-
-def worker_peak_mb() -> float:
-    """The largest peak resident memory among Spark's Python workers, on Linux."""
-    workers = [child for child in psutil.Process().children(recursive=True) if "python" in child.name()]
-    statuses = (Path(f"/proc/{worker.pid}/status").read_text() for worker in workers)
-    return max(int(status.split("VmHWM:")[1].split()[0]) for status in statuses if "VmHWM" in status) / 1024
 
 
 def main() -> None:

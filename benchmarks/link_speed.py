@@ -14,7 +14,8 @@ from pyspark.sql import DataFrame
 from splink import SparkAPI
 
 from benchmarks.link_splink import predict
-from benchmarks.link_store import LinkRun, timed
+from benchmarks.link_store import LinkRun
+from benchmarks.measure import timed
 from hedonic_spark.store.session import get_session
 
 

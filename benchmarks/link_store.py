@@ -1,14 +1,11 @@
 """The link stage on simulated tables in a Delta store, for the linking benchmarks."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
-import psutil
 from pyspark.sql import DataFrame, SparkSession
 
-from benchmarks.measure import wall_seconds
 from hedonic_spark.estimators.result import Note
 from hedonic_spark.stages.link.stage import run
 from hedonic_spark.store.folder import FolderStore
@@ -16,16 +13,6 @@ from hedonic_spark.store.tables import TABLES
 from hedonic_spark.study.schema import Study
 
 _COLUMNS = "property_id date price latitude longitude tract buyer second_buyer seller lender loan_amount"
-
-
-def timed(work: Callable[[], object]) -> tuple[float, float]:
-    """Wall seconds, and CPU seconds of this process, the JVM and its Python workers together."""
-
-    def used() -> float:
-        return sum(sum(each.cpu_times()[:4]) for each in (psutil.Process(), *psutil.Process().children(True)))
-
-    before = used()
-    return wall_seconds(work), used() - before
 
 
 class LinkRun:
@@ -38,13 +25,11 @@ class LinkRun:
         self.replaced: dict[str, DataFrame] = {}
         """Frames that stand in for stored tables."""
 
-    def link(self, **settings: Any) -> int:
-        """Run the stage with these `[link]` keys."""
+    def link(self) -> int:
+        """Run the stage with its default settings."""
         sales = {"path": "sales", "columns": {name: name for name in _COLUMNS.split()}}
         mortgages = {"path": "loans", "lenders": "lenders"}
-        self.study = Study.model_validate(
-            {"name": "", "sales": sales, "mortgages": mortgages, "link": settings}
-        )
+        self.study = Study.model_validate({"name": "", "sales": sales, "mortgages": mortgages})
         return run(self)
 
     def table(self, name: str) -> DataFrame:
@@ -69,11 +54,5 @@ class LinkRun:
         else:
             self.store.replace(TABLES[name], frame, None)
 
-    def append(self, name: str, frame: DataFrame) -> None:
-        self.store.append(TABLES[name], frame)
-
     def note(self, unit: str, notes: Iterable[Note], model: str | None = None) -> None:
-        """The benchmarks read `link_quality`."""
-
-    def progress(self, done: int, total: int) -> None:
-        """The benchmarks are silent."""
+        """The benchmarks ignore notes."""
