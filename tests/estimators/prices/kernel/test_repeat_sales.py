@@ -120,10 +120,10 @@ def test_parts_and_row_order_do_not_matter(rule, monkeypatch):
     settings = model(level=rule, year="cross_validation")
     whole = fit(settings, sales)
     shuffled = sales.sample(frac=1, random_state=0)
-    parts = [part for _, part in shuffled.groupby(shuffled["property_id"].str[-1])]
-    state = fitted_state(
-        settings, [sales[:0], sales[~sales.duplicated("property_id", keep=False)][:0], *parts]
-    )
+    resold = shuffled.duplicated("property_id", keep=False)
+    assert not resold.all()  # so one part has sales but no pairs
+    parts = [part for _, part in shuffled.groupby(shuffled["property_id"].str[-1].where(resold, "once"))]
+    state = fitted_state(settings, [sales[:0], *parts])
     pd.testing.assert_frame_equal(
         pd.concat(map(state.evaluate, parts)).sort_index(), whole.gradients, rtol=1e-9
     )
