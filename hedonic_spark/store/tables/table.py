@@ -66,7 +66,7 @@ MODEL = Column("model", "string", "The NAME of the study's `[prices.NAME]` or `[
 SALE_ID = Column("sale_id", "string", "The sale.")
 SOURCE = Column("source", "string", "The input that the row came from; see `files`.")
 INTERVAL = (
-    Column("std_error", "double", "From the bootstrap if the study has one, else from the method's formula."),
+    Column("std_error", "double", "From the bootstrap. Without one, only `estimates` has it, from formulas."),
     Column("ci_low", "double", "The interval's lower end."),
     Column("ci_high", "double", "The interval's upper end."),
 )
