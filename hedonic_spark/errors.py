@@ -1,6 +1,6 @@
 """Errors that a user can act on."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 
 class HedonicError(Exception):
@@ -43,3 +43,14 @@ def raise_all(problems: Sequence[HedonicError]) -> None:
     """Raise the problems, if there are any."""
     if problems:
         raise gathered(problems)
+
+
+def spans(years: Iterable[int]) -> str:
+    """Years for a message, as in `2009, 2015-2017`."""
+    runs: list[list[int]] = []
+    for year in sorted(years):
+        if runs and runs[-1][-1] == year - 1:
+            runs[-1][1:] = [year]
+        else:
+            runs.append([year])
+    return ", ".join("-".join(map(str, run)) for run in runs)

@@ -20,7 +20,7 @@ from hedonic_spark.errors import EstimationError, InputError
 from hedonic_spark.estimators.demand import methods as demand_methods
 from hedonic_spark.estimators.demand.protocol import DemandResult
 from hedonic_spark.estimators.prices import methods as price_methods
-from hedonic_spark.estimators.prices.protocol import PriceResult, Terms
+from hedonic_spark.estimators.prices.protocol import PriceResult, Terms, with_t_statistics
 from hedonic_spark.estimators.result import Note
 from hedonic_spark.estimators.welfare import valuation
 from hedonic_spark.study.amenities import Kind
@@ -150,10 +150,7 @@ def _priced(
     priced = gradients.drop(columns="reason").assign(level=rows[amenities[0]])
     if len(amenities) > 1:
         priced = priced.assign(**{f"level:{name}": rows[name] for name in amenities})
-    own = estimates[(estimates["term"] == "gradient") & estimates["market"].notna()].set_index("market")
-    if len(ratios := (own["estimate"] / own["std_error"]).dropna()):
-        priced["gradient_t"] = priced["market"].map(ratios)
-    return priced
+    return with_t_statistics(priced, estimates)
 
 
 def _by_household(levels: object) -> pd.Series:

@@ -12,18 +12,20 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.linalg import cho_solve, lapack
+from scipy.special import ndtri
 
 from hedonic_spark.errors import EstimationError
 
 COLLINEAR = 1e-11
 """A column is collinear when the others leave less than this share of its sum of squares."""
+SIGNIFICANT = float(ndtri(0.975))
+"""The two-sided 5% critical value."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Fit:
     """A fitted linear model."""
 
-    names: Sequence[str]
     coefficients: np.ndarray
     residuals: np.ndarray
     weights: np.ndarray
@@ -44,7 +46,7 @@ def ols(
     """Ordinary least squares. Raises EstimationError for collinear columns, by name, or too few rows."""
     weights = _counts(weights, design)
     coefficients, inverse = _project(outcome, design, names, weights)
-    return Fit(names, coefficients, outcome - design @ coefficients, weights, design, inverse)
+    return Fit(coefficients, outcome - design @ coefficients, weights, design, inverse)
 
 
 def invert_gram(gram: np.ndarray, names: Sequence[str]) -> np.ndarray:

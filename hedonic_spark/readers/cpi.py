@@ -35,7 +35,7 @@ def cpi_reader(cpi: Cpi) -> Reader:
         if row.has("series_id"):
             row.keep(row.cell("series_id").upper().equals((cpi.series or _CPI_U).upper()))
         value = row.number(_value_column(row.layout, cpi.series), _NO_VALUE)
-        period = next((name for name in ("period", "month") if row.has(name)), None)
+        period = row.layout.first(("period", "month"))
         if row.has("year") and period and not row.has("date"):
             text = row.cell(period).lower()
             row.keep(~text.matches("^(?:m13|s0|annual|half)"))
@@ -121,3 +121,9 @@ def _aligned_table(found: Described) -> Described | None:
             layout = Layout("text", names, spans=tuple((first + 1, last) for first, last in pairwise(edges)))
             return replace(found, layout=layout, header_line=at + 1, preamble=frozenset(found.head[: at + 1]))
     return None
+
+
+def to_base_year(annual: pd.DataFrame, base_year: int | None) -> pd.Series | None:
+    """What turns each year's dollars into the base year's; None when the index lacks that year."""
+    index = annual.set_index("year")["cpi"]
+    return index[base_year] / index if base_year in index else None

@@ -4,7 +4,7 @@ import difflib
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import islice
@@ -38,6 +38,10 @@ class Layout:
         """Where a column is. Case, spacing and punctuation count only when they tell two columns apart."""
         exact = [at for at, each in enumerate(self.names) if each == name]
         return exact or [at for at, each in enumerate(self.names) if folded(each) == folded(name) != ""]
+
+    def first(self, names: Iterable[str]) -> str | None:
+        """The first of these columns that the file has."""
+        return next(filter(self.find, names), None)
 
     def suggest(self, name: str) -> str:
         """A remedy for a missing column. A first row that may be data is not shown: it could hold names."""

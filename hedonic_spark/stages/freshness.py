@@ -144,7 +144,7 @@ class _Inputs:
         return {"amenities": rules, "readings": readings}
 
     def _years(self, own: pd.DataFrame) -> list[int]:
-        first, last = self._study.years or (0, 9999)
+        first, last = self._study.year_span()
         return sorted({int(year) for year in own["year"].dropna() if first <= year <= last})
 
     def _table(self, name: str) -> pd.DataFrame:

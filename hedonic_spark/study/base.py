@@ -25,3 +25,4 @@ SourcePath = Annotated[str, Field(min_length=1), AfterValidator(_beside_study)]
 
 Positive = Annotated[float, Field(gt=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
+Trim = Annotated[float, Field(ge=0, le=0.25)]

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
 
-from hedonic_spark.study.base import Positive, Section
+from hedonic_spark.study.base import Positive, Section, Trim
 
 
 class Bootstrap(Section):
@@ -46,7 +46,7 @@ class Sensitivity(Section):
 
     bandwidths: list[Positive] = Field(default=[0.5, 0.75, 1.5, 2.0])
     """Multiples of the smoothing of each price model that has a `bandwidth`."""
-    trims: list[Annotated[float, Field(ge=0, le=0.25)]] = Field(default_factory=list)
+    trims: list[Trim] = Field(default_factory=list)
     """Values of `trim` for the demand models that have one."""
     exposures: list[ExposureRule] = Field(default_factory=list)
     """Rules for the amenities that are interpolated from readings."""

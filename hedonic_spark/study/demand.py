@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from hedonic_spark.study.base import Trim
 from hedonic_spark.study.demand_model import DemandModel
 
 _RESERVED = ("level", "gradient", "curvature", "weight", "household_id", "market")
@@ -22,7 +23,6 @@ def _attributes(names: list[str]) -> list[str]:
 
 
 _Attributes = Annotated[list[str], AfterValidator(_attributes)]
-_Trim = Annotated[float, Field(ge=0, le=0.25)]
 _BUDGET = ["income", "rent"]
 
 
@@ -93,7 +93,7 @@ class Shaped(Pooled):
     """`income` adds level times spending (income less rent) to utility; `non_quasilinear` its square too."""
     slope_covariates: _Attributes = Field(default_factory=list)
     """Household attributes that shift the slope (or the elasticity), and the effect of income less rent."""
-    trim: _Trim = 0.01
+    trim: Trim = 0.01
     """The share of each market's buyers left out of the fit at each end of the level."""
 
     def attributes_used(self) -> list[str]:
@@ -129,7 +129,7 @@ class Horizontal(Pooled):
     """The regression of the gradient on attributes, with the slope held at zero: a comparison only."""
 
     method: Literal["horizontal"]
-    trim: _Trim = 0.01
+    trim: Trim = 0.01
     """The share of each market's buyers left out of the fit at each end of the level."""
 
 
@@ -137,7 +137,7 @@ class Gmm(Pooled):
     """Linear MWTP by continuously updated GMM, which does not assume normal tastes."""
 
     method: Literal["gmm"]
-    trim: _Trim = 0.0
+    trim: Trim = 0.0
     """The share left out at each end of the level. The moments cannot allow for it: it biases the fit."""
 
 

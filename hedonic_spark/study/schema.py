@@ -58,6 +58,10 @@ class Study(Section):
     sensitivity: Sensitivity | None = None
     report: Report = Report()
 
+    def year_span(self) -> tuple[int, int]:
+        """`years`, or limits that keep every year."""
+        return self.years or (0, 9999)
+
     def prices_of(self, demand: str) -> str | None:
         """The price model under a demand model; None when the study starts from `[choices]`."""
         return self.demand[demand].prices or next(iter(self.prices), None)

@@ -10,7 +10,7 @@ import pandas as pd
 from hedonic_spark.estimators.bootstrap.figures import Fit, Results, reason_for
 from hedonic_spark.estimators.demand.methods import fit_demand
 from hedonic_spark.estimators.prices.methods import fit_prices
-from hedonic_spark.estimators.prices.protocol import PriceResult, Terms
+from hedonic_spark.estimators.prices.protocol import PriceResult, Terms, with_t_statistics
 from hedonic_spark.estimators.result import Result
 from hedonic_spark.estimators.welfare.valuation import value_policy
 from hedonic_spark.study.schema import Study
@@ -46,7 +46,7 @@ class Chain:
                     continue
                 gradients = result.gradients.loc[choices.index]
                 choices = choices.assign(**gradient_columns(gradients), market=gradients["market"])
-                choices = _with_t_statistics(choices, result.estimates)
+                choices = with_t_statistics(choices, result.estimates)
             results |= self.value(name, choices)
         return results
 
@@ -95,12 +95,6 @@ def gradient_columns(gradients: pd.DataFrame) -> dict[str, np.ndarray]:
     """The numbers of a gradients frame."""
     names = (name for name in gradients if name.partition(":")[0] in ("gradient", "curvature"))
     return {name: gradients[name].to_numpy(dtype=float) for name in names}
-
-
-def _with_t_statistics(choices: pd.DataFrame, estimates: pd.DataFrame) -> pd.DataFrame:
-    own = estimates[(estimates["term"] == "gradient") & estimates["market"].notna()].set_index("market")
-    ratios = (own["estimate"] / own["std_error"]).dropna()
-    return choices.assign(gradient_t=choices["market"].map(ratios)) if len(ratios) else choices
 
 
 def _why_unidentified(result: Result) -> str:

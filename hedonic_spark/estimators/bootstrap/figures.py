@@ -10,6 +10,7 @@ import pandas as pd
 
 from hedonic_spark.errors import HedonicError
 from hedonic_spark.estimators.result import Result
+from hedonic_spark.estimators.welfare.statistics import EVERYONE
 from hedonic_spark.estimators.welfare.valuation import WelfareResult
 
 LABEL_COLUMNS = ["kind", "stage", "model", "policy", "group", "name", "x"]
@@ -91,7 +92,9 @@ def _welfare(fit: Fit, rows: pd.DataFrame) -> Iterator[tuple[Label, float]]:
 def _differences(valued: list[Fit], values: Mapping[Label, float]) -> Iterator[tuple[Label, float]]:
     for fit, other in combinations(valued, 2):
         for statistic in _COMPARED if fit.policy == other.policy else ():
-            first, second = (values.get(("welfare", *each, "all", statistic, 0.0)) for each in (fit, other))
+            first, second = (
+                values.get(("welfare", *each, EVERYONE, statistic, 0.0)) for each in (fit, other)
+            )
             if first is not None and second is not None:
                 yield ("difference", *fit, other.model, statistic, 0.0), first - second
 

@@ -8,6 +8,7 @@ import pandas as pd
 from hedonic_spark.estimators.bootstrap.chain import Chain
 from hedonic_spark.estimators.bootstrap.figures import Figures, Fit, Results
 from hedonic_spark.estimators.prices.protocol import PriceResult
+from hedonic_spark.estimators.welfare.statistics import EVERYONE
 from hedonic_spark.study.schema import Study
 from hedonic_spark.study.variations import variations
 
@@ -28,7 +29,7 @@ def sensitivity(study: Study, chain_of: Callable[[Study], Chain]) -> pd.DataFram
 def _headlines(results: Results, study: Study) -> Iterator[tuple[str, str | None, str, float, str | None]]:
     figures = Figures.of(results)
     for fit in (fit for fit in results if fit.stage != "prices"):
-        kind, group = ("welfare", "all") if fit.policy else ("estimate", "")
+        kind, group = ("welfare", EVERYONE) if fit.policy else ("estimate", "")
         for term in _terms(fit, study.demand[fit.model].method):
             value = figures.values.get((kind, *fit, group, term, 0.0), np.nan)
             reason = figures.failures.get(fit, "The data do not give it.") if np.isnan(value) else None

@@ -46,7 +46,7 @@ def fit_one_purchase(
         demands, terms = _unitary(rows, at, model, held.get("ceiling"))
     summary = summarise(demands, tuning)
     if model.method != "flat":
-        terms = {"slope": summary.slope_quartiles[1], **terms}
+        terms = {"slope": summary.slope_median, **terms}
     terms |= summary.terms
     if "curvature" in rows:
         margin = numbers(rows, "curvature")[at] - numbers(demands, "slope")

@@ -63,7 +63,7 @@ def fit_panel(choices: pd.DataFrame, model: Panel, tuning: Mapping[str, Any] | N
     lines = []
     if fine.any():
         summary = summarise(demands.take(np.flatnonzero(fine)), tuning)
-        terms |= {"slope_fine": summary.slope_quartiles[1], **summary.terms}
+        terms |= {"slope_fine": summary.slope_median, **summary.terms}
         held, lines = held | summary.tuning, summary.lines
     errors: dict[str, float] = {}
     if model.covariates:

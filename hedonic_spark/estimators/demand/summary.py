@@ -13,7 +13,7 @@ from hedonic_spark.estimators.regression import weighted_quantile
 from hedonic_spark.estimators.result import CURVE_COLUMNS, Note
 
 _SHARES = np.arange(1, 100) / 100
-_QUARTILES = [24, 49, 74]
+_MEDIAN = 49
 _GRID_POINTS = 25
 
 Line = tuple[str, str, np.ndarray, np.ndarray]
@@ -27,7 +27,7 @@ class Summary:
     terms: dict[str, float]
     lines: list[Line]
     tuning: dict[str, Any]
-    slope_quartiles: np.ndarray
+    slope_median: float
 
 
 def summarise(demands: pd.DataFrame, tuning: Mapping[str, Any] | None = None) -> Summary:
@@ -43,8 +43,8 @@ def summarise(demands: pd.DataFrame, tuning: Mapping[str, Any] | None = None) ->
     quantiles = {name: _quantiles(values, weight) for name, values in spreads.items()}
     terms = {
         "mwtp_mean": float(weight @ mwtp / weight.sum()),
-        "mwtp_median": quantiles["mwtp"][_QUARTILES[1]],
-        "elasticity_median": quantiles["elasticity"][_QUARTILES[1]],
+        "mwtp_median": quantiles["mwtp"][_MEDIAN],
+        "elasticity_median": quantiles["elasticity"][_MEDIAN],
     }
     lines = [(f"{name}_quantiles", "all", _SHARES, values) for name, values in quantiles.items()]
     grid = np.array(held["grid"])
@@ -57,7 +57,7 @@ def summarise(demands: pd.DataFrame, tuning: Mapping[str, Any] | None = None) ->
         for name, count, mean in zip(names, sums[0], means, strict=True):
             terms["households" if name == "all" else f"households:{name}"] = count
             lines.append(("mwtp", name, grid, mean))
-    return Summary(terms, lines, held, quantiles["slope"][_QUARTILES])
+    return Summary(terms, lines, held, quantiles["slope"][_MEDIAN])
 
 
 def curves_frame(lines: list[Line]) -> pd.DataFrame:

@@ -89,3 +89,10 @@ def fit_whole(state: Reduction, sales: pd.DataFrame) -> PriceResult:
     while not state.done:
         state = state.combine([state.reduce(sales)])
     return PriceResult(**vars(state.result()), gradients=state.evaluate(sales))
+
+
+def with_t_statistics(choices: pd.DataFrame, estimates: pd.DataFrame) -> pd.DataFrame:
+    """Add `gradient_t`, where a price model's estimates give each market's implicit price an error."""
+    own = estimates[(estimates["term"] == "gradient") & estimates["market"].notna()].set_index("market")
+    ratios = (own["estimate"] / own["std_error"]).dropna()
+    return choices.assign(gradient_t=choices["market"].map(ratios)) if len(ratios) else choices

@@ -148,7 +148,7 @@ def first_pollutant(found: Described) -> str:
 
 
 def _header(layout: Layout, field: str) -> str | None:
-    return next(filter(layout.find, _HEADERS[field]), None)
+    return layout.first(_HEADERS[field])
 
 
 def _concentration(layout: Layout) -> str | None:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hedonic_spark.errors import HedonicError, InputError
+from hedonic_spark.errors import HedonicError, InputError, spans
 from hedonic_spark.readers.cpi import annual_cpi
 from hedonic_spark.readers.draft import amenities as drafted
 from hedonic_spark.readers.draft.amenities import DraftAmenity
@@ -193,4 +193,4 @@ def _choose_years(
 
 
 def _span(years: Collection[int]) -> str:
-    return " to ".join(map(str, sorted({min(years), max(years)}))) if years else "no year"
+    return spans(years) or "no year"

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from hedonic_spark.estimators.result import stack
-from hedonic_spark.readers.expressions import Expr, any_of, coalesce, literal, null
+from hedonic_spark.readers.expressions import Expr, any_of, coalesce, literal
 from hedonic_spark.readers.hmda.formats import LEI, YEAR, Delimited, FixedWidth, agency_key, headerless
 from hedonic_spark.readers.layout import Described, Layout, folded
 from hedonic_spark.readers.row import Reader, Row
@@ -105,9 +105,7 @@ def _matching(layout: Layout, pattern: str) -> list[str]:
 
 
 def _rules(row: Row) -> dict[str, Expr]:
-    def first(names: tuple[str, ...]) -> str | None:
-        return next(filter(row.has, names), None)
-
+    first = row.layout.first
     leis = [row.cell(name).upper() for name in _matching(row.layout, _LEIS)]
     ids = [lei.where(lei.matches(f"^{LEI}$")) for lei in leis]
     if row.has("arid_2017"):  # the agency's digit, then the respondent
@@ -120,7 +118,7 @@ def _rules(row: Row) -> dict[str, Expr]:
     row.known_by(coalesce(*ids))
 
     own, parents = _matching(row.layout, _NAMES), _matching(row.layout, _PARENTS)
-    year = row.whole(first(_YEARS)) if first(_YEARS) else null("int")
+    year = row.whole(first(_YEARS))
     if not first(_YEARS) and (suffix := re.search(r"\d\d$", own[0])):  # as in NAME19
         year = literal(int(suffix[0]) + (1900 if suffix[0] >= "90" else 2000))
     names = {

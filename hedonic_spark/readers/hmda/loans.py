@@ -91,7 +91,7 @@ def _recognise(found: Described) -> Described:
 
 
 def _header_of(layout: Layout, field: str) -> str | None:
-    return next(filter(layout.find, _HEADERS[field]), None)
+    return layout.first(_HEADERS[field])
 
 
 def _rules(row: Row) -> dict[str, Expr]:

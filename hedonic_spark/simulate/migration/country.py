@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from hedonic_spark.estimators.migration.problem import INCOME_UNIT
 from hedonic_spark.study.migration import MigrationModel
 
 FIRST_PERIOD = 2000
@@ -42,7 +43,7 @@ PERSISTENCE = np.array([0.7, 0.8, 0.6, 0.7, 0.75])
 _MEANS = np.array([33_000, 180_000, 0.025, 28, 2_000_000])
 _SHOCKS = np.array([2_500, 15_000, 0.004, 3, 45_000])
 _REGIONS = {"northeast": (42, -76), "midwest": (42, -91), "south": (33, -88), "west": (39, -116)}
-_UNITS = np.array([10_000, *(SETTINGS.units[name] for name in VARIABLES[1:])])
+_UNITS = np.array([INCOME_UNIT, *(SETTINGS.units[name] for name in VARIABLES[1:])])
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hedonic_spark.errors import InputError
+from hedonic_spark.estimators.migration.problem import INCOME_UNIT
 from hedonic_spark.simulate.folder import claimed
 from hedonic_spark.simulate.migration.country import COEFFICIENTS, SETTINGS, SUNNY_DAY, VARIABLES, Country
 from hedonic_spark.simulate.migration.people import DEVIATIONS, SCORE_PREMIUM, Solution, wage_survey
@@ -43,7 +44,7 @@ def truth() -> pd.DataFrame:
     per_unit = {name: COEFFICIENTS[name] / SETTINGS.units[name] for name in VARIABLES[1:]} | {
         "sunny_days": SUNNY_DAY
     }
-    wtp = {f"wtp:{name}": 10_000 * value / COEFFICIENTS["income"] for name, value in per_unit.items()}
+    wtp = {f"wtp:{name}": INCOME_UNIT * value / COEFFICIENTS["income"] for name, value in per_unit.items()}
     models = {
         "dynamic": COEFFICIENTS | {"sunny_days": SUNNY_DAY} | wtp,
         "first_step": DEVIATIONS | {"score_premium": SCORE_PREMIUM},

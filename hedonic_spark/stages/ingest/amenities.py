@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from hedonic_spark.errors import HedonicError, InputError
+from hedonic_spark.errors import HedonicError, InputError, spans
 from hedonic_spark.readers.amenities.levels import SiteLevels, site_levels
 from hedonic_spark.readers.amenities.months import monthly
 from hedonic_spark.readers.amenities.readings import readings_reader, shape_of, tidied
@@ -18,7 +18,7 @@ from hedonic_spark.readers.expressions import quoted
 from hedonic_spark.readers.files import InputFile, fingerprint, members
 from hedonic_spark.readers.layout import Described
 from hedonic_spark.readers.row import Reader
-from hedonic_spark.stages.ingest.checking import Checking, no_rows, spans
+from hedonic_spark.stages.ingest.checking import Checking, no_rows
 from hedonic_spark.stages.ingest.loading import Loading
 from hedonic_spark.stages.ingest.role import Finder, Input, Role
 from hedonic_spark.study.amenities import Amenity

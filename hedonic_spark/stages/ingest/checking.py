@@ -85,7 +85,7 @@ class Checking:
 
     def years_lacking(self, held: Iterable[int]) -> set[int]:
         """The kept years of sale that `held` lacks. With too many sales to read, all of `years` count."""
-        first, last = self.study.years or (0, 9999)
+        first, last = self.study.year_span()
         lacking = set(range(first, last + 1)) - set(held)
         sales = self.all_sales() if lacking and self.study.years else self.sales
         if self.study.years and not (sales and sales.whole):
@@ -106,14 +106,3 @@ def no_rows(reader: Reader, path: str) -> InputError:
     filters = reader.settings is not None and (reader.settings.keep or reader.settings.drop)
     remedy = f"Check the values in `{reader.key}.keep` and `drop`." if filters else "Export it again."
     return InputError("gives no rows.", remedy, path)
-
-
-def spans(years: Iterable[int]) -> str:
-    """Years for a message, as in `2009, 2015-2017`."""
-    runs: list[list[int]] = []
-    for year in sorted(years):
-        if runs and runs[-1][-1] == year - 1:
-            runs[-1][1:] = [year]
-        else:
-            runs.append([year])
-    return ", ".join("-".join(map(str, run)) for run in runs)

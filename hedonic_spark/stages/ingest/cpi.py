@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from hedonic_spark.errors import InputError
+from hedonic_spark.errors import InputError, spans
 from hedonic_spark.estimators.result import Note
 from hedonic_spark.readers.cpi import annual_cpi, cpi_reader
-from hedonic_spark.stages.ingest.checking import Checking, spans
+from hedonic_spark.stages.ingest.checking import Checking
 from hedonic_spark.stages.ingest.loading import Loading
 from hedonic_spark.stages.ingest.role import Finder, Input, Role
 from hedonic_spark.study.schema import Study
@@ -45,7 +45,7 @@ def _load(loading: Loading, inputs: Sequence[Input]) -> None:
 
 
 def _part_years(study: Study, annual: pd.DataFrame) -> list[Note]:
-    first, last = study.years or (0, 9999)
+    first, last = study.year_span()
     return [
         Note(
             "warning" if year == study.base_year or (study.years and first <= year <= last) else "info",

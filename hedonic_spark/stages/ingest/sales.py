@@ -6,12 +6,12 @@ from functools import cache
 
 import pandas as pd
 
-from hedonic_spark.errors import HedonicError, InputError
+from hedonic_spark.errors import HedonicError, InputError, spans
 from hedonic_spark.readers.files import InputFile, members
 from hedonic_spark.readers.layout import Layout
 from hedonic_spark.readers.row import Reader
 from hedonic_spark.readers.sales import houses_reader, sales_reader
-from hedonic_spark.stages.ingest.checking import Checking, Seen, no_rows, spans
+from hedonic_spark.stages.ingest.checking import Checking, Seen, no_rows
 from hedonic_spark.stages.ingest.deeds import finished, notes_by_source, with_ids
 from hedonic_spark.stages.ingest.loading import Loading
 from hedonic_spark.stages.ingest.role import Finder, Input, Role
@@ -80,7 +80,7 @@ def _check(checking: Checking, inputs: Sequence[Input]) -> None:
 
 def _check_repeats(checking: Checking, sales: Sales, rows: pd.DataFrame) -> None:
     models = checking.study.prices
-    rows = rows[rows["year"].between(*(checking.study.years or (0, 9999)))]
+    rows = rows[rows["year"].between(*checking.study.year_span())]
     only_repeats = models and all(each.method in _REPEAT_SALES for each in models.values())
     if only_repeats and not (rows.groupby("property_id")["year"].nunique() > 1).any():
         cause = (

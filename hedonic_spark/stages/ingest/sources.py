@@ -33,7 +33,6 @@ class SourceUnit:
     """`id` is the `source` column of its rows. They are out of date when `fingerprint` has changed."""
 
     id: str
-    role: str
     label: str
     bytes: int
     fingerprint: str
@@ -49,7 +48,7 @@ def list_sources(study: Study) -> list[SourceUnit]:
         files = {key: [(file.name, hashed(file)) for file in held] for key, held in each.files.items()}
         parts = [files, _without_paths(to_jsonable_python(each.settings)), study.max_reject_share]
         digest = hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:32]
-        units.append(SourceUnit(each.id, each.role, each.label, _own_bytes(each), digest))
+        units.append(SourceUnit(each.id, each.label, _own_bytes(each), digest))
     return units
 
 

@@ -8,6 +8,7 @@ from hedonic_udfs.link.county import LinkJob
 from hedonic_udfs.link.households import HouseholdRules
 
 from hedonic_spark.errors import InputError, StoreError
+from hedonic_spark.readers.cpi import to_base_year
 from hedonic_spark.stages.context import Context
 from hedonic_spark.stages.link import joins
 from hedonic_spark.stages.link.notes import household_notes, loan_notes
@@ -77,7 +78,6 @@ def _job(context: Context, has_buyers: bool) -> LinkJob:
     if study.mortgages is not None and link.crosswalk is not None:
         pairs = context.table("crosswalk").select("from_tract", "to_tract").dropna().toArrow().to_pandas()
         crosswalk = pairs.to_numpy().astype(np.int64).reshape(-1, 2)
-    cpi = context.small("cpi").set_index("year")["cpi"]
-    if study.base_year in cpi.index:
-        deflator = (cpi[study.base_year] / cpi).to_dict()
+    if (factors := to_base_year(context.small("cpi"), study.base_year)) is not None:
+        deflator = factors.to_dict()
     return LinkJob(rules if has_buyers else None, link.max_false_share, lenders, crosswalk, deflator)

@@ -7,6 +7,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from hedonic_spark.errors import InputError
+from hedonic_spark.readers.cpi import to_base_year
 from hedonic_spark.stages.context import Context
 from hedonic_spark.study.migration import HOUSE_PRICE_COLUMNS, Migration
 
@@ -45,8 +46,9 @@ def deflators(context: Context) -> pd.Series | None:
         )
     if study.cpi is None:
         return None
-    index = context.small("cpi").set_index("year")["cpi"]
-    return index[study.base_year] / index
+    factors = to_base_year(context.small("cpi"), study.base_year)
+    assert factors is not None  # the preflight has checked the base year
+    return factors
 
 
 def _places(context: Context, settings: Migration, factors: pd.Series | None) -> pd.DataFrame:

@@ -5,12 +5,11 @@ from collections import Counter
 import pandas as pd
 from pyspark.sql import functions as F
 
-from hedonic_spark.errors import InputError
+from hedonic_spark.errors import InputError, spans
 from hedonic_spark.estimators.migration.frames import whole_years
 from hedonic_spark.estimators.migration.spells import mark_spells, spell_notes
 from hedonic_spark.estimators.result import stack
 from hedonic_spark.stages.context import Context
-from hedonic_spark.stages.ingest.checking import spans
 from hedonic_spark.stages.migration.inputs import PANEL_COLUMNS, deflators
 from hedonic_spark.store.tables.migration import PANEL
 from hedonic_spark.study.schema import Study
@@ -61,7 +60,7 @@ def _prepared(
     rows = rows.assign(age=whole_years(rows["age"].to_numpy()), income=rows["income"] * real)
     if not study.migration.people.columns.group:
         rows = rows.drop(columns="group")
-    first, last = study.years or (0, 9999)
+    first, last = study.year_span()
     outside = (rows["period"] < first) | (rows["period"] > last)
     marked = mark_spells(rows[~outside], known, study.migration.period_years)
     rows = stack([marked, rows[outside].assign(dropped="outside_years")], []).assign(region="all")

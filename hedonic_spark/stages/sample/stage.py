@@ -8,6 +8,7 @@ from pyspark.sql import functions as F
 
 from hedonic_spark.errors import InputError
 from hedonic_spark.estimators.result import Note
+from hedonic_spark.readers.cpi import to_base_year
 from hedonic_spark.stages.context import Context
 from hedonic_spark.stages.sample.appreciation import judge_appreciation
 from hedonic_spark.stages.sample.rules import Rule, attribute_rules, later_rules, live, minimal_rules
@@ -61,14 +62,12 @@ def real_price(study: Study, cpi: pd.DataFrame) -> Column:
     """Price in base-year dollars by the calendar year's mean CPI; null in a year that has none."""
     if study.cpi is None:
         return F.col("price")
-    index = cpi.set_index("year")["cpi"]
-    if study.base_year not in index:
+    if (factors := to_base_year(cpi, study.base_year)) is None:
         raise InputError(
             f"has no CPI for base_year {study.base_year}.", "Choose a year that it has.", study.cpi.path
         )
-    years, factors = index.index.tolist(), (index[study.base_year] / index).tolist()
     # One SQL string: a literal built for each year would cost hundreds of calls into the JVM.
-    pairs = ", ".join(f"{year:d}, {factor!r}D" for year, factor in zip(years, factors, strict=True))
+    pairs = ", ".join(f"{year:d}, {factor!r}D" for year, factor in factors.to_dict().items())
     return F.col("price") * F.try_element_at(F.expr(f"map({pairs})"), F.col("year"))
 
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from hedonic_spark.errors import EstimationError, InputError
-from hedonic_spark.estimators.demand.bounds.strength import SIGNIFICANT
 from hedonic_spark.estimators.demand.choices import coded, numbers
+from hedonic_spark.estimators.regression import SIGNIFICANT
 from hedonic_spark.estimators.result import Note
 from hedonic_spark.study.amenities import Kind
 from hedonic_spark.study.bounds import BUILT_INSTRUMENTS, MARKET_RANK, Bounds

@@ -22,7 +22,6 @@ from hedonic_spark.estimators.demand.bounds.markets import (
     treat_insignificant,
 )
 from hedonic_spark.estimators.demand.bounds.strength import (
-    SIGNIFICANT,
     Strength,
     strength_notes,
     strength_of,
@@ -39,7 +38,7 @@ from hedonic_spark.estimators.demand.covariates import covariate_matrix
 from hedonic_spark.estimators.demand.demands import demands_frame, no_demands
 from hedonic_spark.estimators.demand.protocol import DemandResult
 from hedonic_spark.estimators.demand.summary import Line, curves_frame
-from hedonic_spark.estimators.regression import weighted_quantile
+from hedonic_spark.estimators.regression import SIGNIFICANT, weighted_quantile
 from hedonic_spark.estimators.result import Note, estimate_rows
 from hedonic_spark.study.amenities import Kind
 from hedonic_spark.study.bounds import BUILT_INSTRUMENTS, Bounds

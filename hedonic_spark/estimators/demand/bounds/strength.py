@@ -4,12 +4,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
 
 from hedonic_spark.estimators.demand.bounds.inequalities import Variables, clustered_products
+from hedonic_spark.estimators.regression import SIGNIFICANT
 from hedonic_spark.estimators.result import Note
 
-SIGNIFICANT = float(ndtri(0.975))
 _WEAK = 10
 
 

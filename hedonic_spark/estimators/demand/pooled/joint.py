@@ -23,7 +23,6 @@ from hedonic_spark.estimators.demand.pooled.newton import Derivatives, Peak, max
 from hedonic_spark.estimators.demand.pooled.solvers import (
     FLAT,
     PINNED,
-    SIGNIFICANT,
     UNBOUNDED,
     WEAK,
     convergence,
@@ -31,7 +30,7 @@ from hedonic_spark.estimators.demand.pooled.solvers import (
 from hedonic_spark.estimators.demand.pooled.terms import Terms, absent_notes, method_notes
 from hedonic_spark.estimators.demand.protocol import DemandResult
 from hedonic_spark.estimators.demand.summary import curves_frame, summarise
-from hedonic_spark.estimators.regression import invert_gram
+from hedonic_spark.estimators.regression import SIGNIFICANT, invert_gram
 from hedonic_spark.estimators.result import Note
 from hedonic_spark.study.demand import JointLikelihood
 

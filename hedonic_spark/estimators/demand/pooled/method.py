@@ -50,7 +50,7 @@ def fit_pooled(
         demands, margin = _demands(problem, model, solution.point, households)
         summary = summarise(demands[margin != -np.inf] if -np.inf in margin else demands, tuning)
         if "slope" not in utility.names() and utility.form != "horizontal":
-            terms.add({"slope": summary.slope_quartiles[1]})
+            terms.add({"slope": summary.slope_median})
         terms.add_point(design, utility, solution.point, covariance)
         share, violations = second_order(margin, numbers(demands, "weight"), "households")
         terms.add(summary.terms | share)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.special import chdtrc, ndtri
+from scipy.special import chdtrc
 
 from hedonic_spark.errors import EstimationError
 from hedonic_spark.estimators.demand.pooled.buyers import Buyers
@@ -15,10 +15,8 @@ from hedonic_spark.estimators.demand.pooled.newton import Peak, maximise
 from hedonic_spark.estimators.demand.pooled.straight import straightened
 from hedonic_spark.estimators.demand.pooled.utility import Utility
 from hedonic_spark.estimators.demand.summary import not_identified
-from hedonic_spark.estimators.regression import COLLINEAR, invert_gram
+from hedonic_spark.estimators.regression import COLLINEAR, SIGNIFICANT, invert_gram
 from hedonic_spark.estimators.result import Note
-
-SIGNIFICANT = float(ndtri(0.975))
 
 FLAT = not_identified(
     "the profile over the slope is flat, as when all markets have the same straight gradient",
