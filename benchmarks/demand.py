@@ -21,7 +21,8 @@ from hedonic_spark.estimators.demand.pooled.likelihood import LogLikelihood
 from hedonic_spark.estimators.demand.pooled.trim import trim_tails
 from hedonic_spark.estimators.demand.pooled.truncation import windows
 from hedonic_spark.estimators.demand.pooled.utility import Utility
-from hedonic_spark.study.demand import Gmm, Likelihood, Panel, PointDemand
+from hedonic_spark.study.demand import Gmm, Likelihood, Panel
+from hedonic_spark.study.demand_model import DemandModel
 
 SLOPE, SIGMA, MARKETS = -0.16, 27.9, 7
 _RACES = {"white": (0.63, 0.0), "asian": (0.24, 4.1), "black": (0.03, 24.7), "hispanic": (0.10, 12.5)}
@@ -118,7 +119,7 @@ def race_bfgs(choices: pd.DataFrame, trim: float) -> None:
         print(f"log-likelihood {-peer.fun * ours['purchases']:.4f}")
 
 
-def time_draw(name: str, choices: pd.DataFrame, model: PointDemand) -> None:
+def time_draw(name: str, choices: pd.DataFrame, model: DemandModel) -> None:
     result = fit_demand(choices, model)
     coded = choices.astype(dict.fromkeys(["household_id", "market", "race"], "category"))
     counts = np.random.default_rng(1).poisson(1, len(choices))[coded["household_id"].cat.codes]

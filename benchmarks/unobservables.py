@@ -13,7 +13,7 @@ from benchmarks.measure import cpu_seconds
 from hedonic_spark.estimators.prices.expectations import method
 from hedonic_spark.estimators.prices.protocol import PriceResult, Terms, fit_whole
 from hedonic_spark.simulate.unobservables import COEFFICIENTS, MEAN_LEVELS, DriftingMarket
-from hedonic_spark.study.parametric_prices import RationalExpectations
+from hedonic_spark.study.expectations import RationalExpectations
 
 _DOUBTS = ("weak_instruments", "several_solutions", "noisy_prices")
 _MARKET = DriftingMarket(houses=10_000)

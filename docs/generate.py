@@ -1,4 +1,4 @@
-"""Write docs/study-file.md and docs/tables.md from the schemas: make docs"""
+"""Write the references of keys, tables and notes from their declarations: make docs"""
 
 import json
 import typing
@@ -9,6 +9,7 @@ from typing import Any
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
+from hedonic_spark.notes.catalogue import areas
 from hedonic_spark.store.tables import TABLES
 from hedonic_spark.study.load import methods_of, sections_in
 from hedonic_spark.study.schema import Study
@@ -40,6 +41,19 @@ def tables() -> str:
         pages.append(
             f"## `{table.name}`\n\nOne row per {table.row}.\n\n{_head('Column', 'Type', 'Meaning')}{rows}"
         )
+    return "\n".join(pages)
+
+
+def notes() -> str:
+    """Every code of the table `notes`."""
+    pages = [
+        f"{_GENERATED}# Notes and warnings\n\n"
+        "Every row of the table `notes`, and every note of a fit, has one of these codes. A `*` stands for\n"
+        "any ending. A warning that concerns too little of the data to cast doubt is recorded as `info`.\n"
+    ]
+    for title, entries in areas().items():
+        rows = "".join(_row(f"`{each.code}`", each.severity, each.meaning, each.remedy) for each in entries)
+        pages.append(f"## {title}\n\n{_head('Code', 'Severity', 'Meaning', 'Remedy')}{rows}")
     return "\n".join(pages)
 
 
@@ -100,7 +114,7 @@ def _row(*cells: str) -> str:
     return "| " + " | ".join(_one_line(cell).replace("|", "\\|") for cell in cells) + " |\n"
 
 
-PAGES = {"study-file.md": study_file, "tables.md": tables}
+PAGES = {"study-file.md": study_file, "tables.md": tables, "notes.md": notes}
 
 if __name__ == "__main__":
     for name, page in PAGES.items():

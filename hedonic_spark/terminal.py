@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from hedonic_spark.notes.catalogue import remedy_of
 from hedonic_spark.stages.events import Finished, Watcher
 
 _MOST_LINES = 12
@@ -118,7 +119,11 @@ def _welfare_lines(welfare: pd.DataFrame) -> list[str]:
 
 
 def _note_lines(notes: pd.DataFrame, severity: str, label: str) -> list[str]:
-    own = notes[notes["severity"] == severity]
-    return [
-        f"  {label} ({_where(row.stage, row.region, row.model)}): {row.message}" for row in own.itertuples()
-    ]
+    lines = []
+    for row in notes[notes["severity"] == severity].itertuples():
+        line = f"  {label} ({_where(row.stage, row.region, row.model)}): {row.message}"
+        # A failure's message carries its own remedy.
+        if severity == "warning" and (remedy := remedy_of(row.code)):
+            line += f"\n    Remedy: {remedy}"
+        lines.append(line)
+    return lines

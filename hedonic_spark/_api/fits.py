@@ -64,7 +64,7 @@ def fit_prices(
     model = parse(AnyPrices, settings)
     rows, reason = sales_frame(sales, model)
     left_out = [
-        Note("warning", "unusable_sales", f"Left out {count:,} sales with {words}.", count)
+        Note("unusable_sales", f"Left out {count:,} sales with {words}.", count)
         for words, count in reason.value_counts().items()
     ]
     if reason.notna().all():
@@ -93,8 +93,7 @@ def fit_demand(choices: pd.DataFrame, *, kind: Kind | None = None, **settings: A
     kind = parse(_Arguments, {"kind": kind}).kind
     _refuse(settings, prices="Pass the fitted prices' `choices` as the first argument.")
     model = parse(AnyDemand, settings)
-    needed = {"panel": ["household_id"], "likelihood": ["curvature"]}.get(model.method, [])
-    rows = choices_frame(choices, [*needed, *model.attributes_used()])
+    rows = choices_frame(choices, [*model.choice_columns(), *model.attributes_used()])
     fit = demand_methods.fit_demand(rows, model, kind)
     notes = (*pooling_notes(rows, model.attributes_used()), *fit.notes)
     return replace(fit, notes=notes, tuning={**fit.tuning, **({"kind": kind} if kind else {})})

@@ -9,8 +9,6 @@ from hedonic_spark.errors import InputError
 from hedonic_spark.estimators.demand.choices import numbers
 from hedonic_spark.estimators.labels import as_labels
 from hedonic_spark.estimators.result import Note
-from hedonic_spark.study.kernel_prices import Robinson
-from hedonic_spark.study.parametric_prices import Parametric
 from hedonic_spark.study.price_model import PriceModel
 
 
@@ -31,7 +29,7 @@ def own_copy(frame: object, what: str, needed: Iterable[str] = ()) -> pd.DataFra
 
 def sales_frame(sales: object, model: PriceModel) -> tuple[pd.DataFrame, pd.Series]:
     """Every sale, and why each that no model can use is left out (null for the others)."""
-    paired = [] if isinstance(model, Parametric | Robinson) else ["property_id", "year"]
+    paired = ["property_id", "year"] if model.needs_repeat_sales() else []
     used = [*model.amenities_used(), *model.attributes_used()]
     rows = _with_times(own_copy(sales, "sales", ["real_price", *paired, *used]))
     for name in ["real_price", *used]:
@@ -67,16 +65,16 @@ def pooling_notes(rows: pd.DataFrame, used: Sequence[str]) -> list[Note]:
     if "region" not in rows or "region" in used or (count := rows["region"].nunique()) < 2:
         return []
     message = f"The frame has {count:,} regions, which were pooled. Pass each region's rows to fit it alone."
-    return [Note("warning", "regions_pooled", message, count)]
+    return [Note("regions_pooled", message, count)]
 
 
 def sales_notes(rows: pd.DataFrame) -> Iterator[Note]:
     """What a study would have dropped or refused, and a frame keeps."""
     if count := int(rows.filter(["property_id", "date", "year", "real_price"]).duplicated().sum()):
         message = f"{count:,} sales repeat another's property, time and price. They were kept."
-        yield Note("warning", "duplicate_sales", message, count)
+        yield Note("duplicate_sales", message, count)
     if "weight" in rows and rows["weight"].nunique() > 1:
-        yield Note("warning", "weights_ignored", "Price models do not use the column `weight`.")
+        yield Note("weights_ignored", "Price models do not use the column `weight`.")
 
 
 def ids(column: pd.Series) -> pd.Series:

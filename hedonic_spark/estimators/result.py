@@ -4,11 +4,14 @@ import html
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+
+from hedonic_spark.notes.catalogue import severity_of
+from hedonic_spark.notes.entry import Severity
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -17,14 +20,32 @@ ESTIMATE_COLUMNS = ["market", "term", "estimate", "std_error", "ci_low", "ci_hig
 CURVE_COLUMNS = ["curve", "series", "x", "estimate"]
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, init=False)
 class Note:
-    """Something a reader must know. `code` is stable; `message` is a whole sentence with no person's name."""
+    """Something a reader must know. `code` is stable; `message` is a whole sentence with no person's name.
 
-    severity: Literal["info", "warning", "error"]
+    The catalogue in `hedonic_spark.notes` gives the code its severity. A warning that is `minor`, because
+    it concerns too little of the data to cast doubt, is recorded as info.
+    """
+
+    severity: Severity
     code: str
     message: str
-    count: int | None = None
+    count: int | None
+
+    def __init__(
+        self,
+        code: str,
+        message: str,
+        count: int | None = None,
+        *,
+        minor: bool = False,
+        severity: Severity | None = None,  # only for `dataclasses.replace`, which passes every field
+    ) -> None:
+        object.__setattr__(self, "severity", "info" if minor else severity or severity_of(code))
+        object.__setattr__(self, "code", code)
+        object.__setattr__(self, "message", message)
+        object.__setattr__(self, "count", count)
 
 
 def estimate_rows(

@@ -83,7 +83,7 @@ def annual_cpi(rows: pd.DataFrame, path: str) -> tuple[pd.DataFrame, list[Note]]
             series[before + 1] = filled = np.sqrt(series[before] * series[after])
             year, month = divmod(before + 1, 12)
             message = f"The CPI of {year}-{month + 1:02} is missing; its neighbours give {filled:.3f}."
-            notes.append(Note("info", "cpi_month_filled", message, 1))
+            notes.append(Note("cpi_month_filled", message, 1))
     by_year = series.sort_index().groupby(lambda month: month // 12)
     annual = pd.DataFrame({"cpi": by_year.mean(), "months": by_year.size() * step})
     for year, value in rows.loc[rows["month"].isna(), ["year", "value"]].to_numpy():

@@ -124,19 +124,19 @@ def notes_of(reader: Reader, tallies: Sequence[Tally]) -> list[Note]:
         label = tally.described.file.label
         if tally.rejected:
             message = f"{tally.rejected:,} rows of {label} cannot be read; the `rejects` table lists them."
-            notes.append(Note("warning", "rejected_rows", message, tally.rejected))
+            notes.append(Note("rejected_rows", message, tally.rejected))
         if tally.footnotes:
             message = (
                 f"{tally.footnotes:,} lines below the table in {label} are taken as footnotes or totals."
             )
-            notes.append(Note("info", "footnotes", message, tally.footnotes))
+            notes.append(Note("footnotes", message, tally.footnotes))
         if not tally.kept and tally.whole:
-            notes.append(Note("warning", "no_rows", f"{label} gives no rows."))
+            notes.append(Note("no_rows", f"{label} gives no rows."))
     where = tallies[0].described.file.name if len(tallies) == 1 else f"`{reader.key}`"
     for (kind, first, second), number in counts.items():
         if kind == "note" and number:
-            notes.append(Note("warning", first, f"{number:,} rows of {where} {second}.", number))
+            notes.append(Note(first, f"{number:,} rows of {where} {second}.", number))
         elif kind == "filter" and not number and all(tally.whole for tally in tallies):
             message = f"No row of {where} has the value {second!r} that `{reader.key}.{first}` lists."
-            notes.append(Note("warning", "unmatched_filter", message))
+            notes.append(Note("unmatched_filter", message))
     return notes

@@ -1,77 +1,14 @@
 """A study's methods, policies and units in plain words."""
 
-from typing import NamedTuple
-
 from hedonic_spark.report.figures import number
 from hedonic_spark.study.bounds import Bounds
+from hedonic_spark.study.methods import Rank
 from hedonic_spark.study.schema import Study
 
-POOLED, OWN_CURVES, BOUNDED, ASSUMED, COMPARISON = range(5)
-"""A demand method's claim to the headline, best first. A comparison has none."""
+POOLED, OWN_CURVES, BOUNDED, ASSUMED, COMPARISON = Rank
 
 SLOPE_TITLE = "Slope (dollars a year per unit, per unit)"
 
-
-class Method(NamedTuple):
-    name: str
-    assumption: str
-    """Completes "It assumes that"."""
-    rank: int = 0
-
-
-_NORMAL = "buyers share one form of demand, and that their unobserved tastes follow a bell curve"
-_NORMAL += " with the same spread in every market"
-_HALVING = "willingness to pay for one more unit halves when the amount of the good doubles"
-_FIXED_HOUSE = (
-    "whatever else matters about a house or its neighbourhood does not change in step with the level"
-)
-_CONTROLLED = "nothing left out of the controls moves with the level"
-
-METHODS = {
-    "likelihood": Method("likelihood", _NORMAL, POOLED),
-    "closed_form": Method(
-        "closed-form likelihood", f"{_NORMAL}, and that implicit prices are straight lines"
-    ),
-    "indirect_least_squares": Method(
-        "indirect least squares", "tastes have the same spread in two markets with straight implicit prices"
-    ),
-    "joint_likelihood": Method("joint likelihood", f"{_NORMAL}, for several amenities at once"),
-    "gmm": Method(
-        "GMM", "buyers share one straight demand curve, and that tastes vary as much in every market"
-    ),
-    "panel": Method(
-        "repeat buyers",
-        "a household's tastes stay the same between its purchases. It describes repeat buyers only",
-        OWN_CURVES,
-    ),
-    "bounds": Method("bounds", "", BOUNDED),
-    "unitary_elasticity": Method("unitary elasticity", f"{_HALVING}. That shape is not a finding", ASSUMED),
-    "cobb_douglas": Method("Cobb-Douglas", f"{_HALVING}. That shape is not a finding", ASSUMED),
-    "flat": Method(
-        "flat demand",
-        "every unit is worth as much as the last one bought. If demand slopes down, "
-        "that overstates gains and understates losses",
-        ASSUMED,
-    ),
-    "rosen": Method(
-        "Rosen's regression",
-        "tastes do not affect where people live. They do, so its slope is biased",
-        COMPARISON,
-    ),
-    "horizontal": Method("horizontal regression", "demand has no slope at all", COMPARISON),
-    "first_difference": Method("changes in price between sales of the same house", _FIXED_HOUSE),
-    "within": Method("differences in price among sales of the same house", _FIXED_HOUSE),
-    "by_year": Method("changes in price between sales of the same house, year by year", _FIXED_HOUSE),
-    "robinson": Method("a flexible comparison of houses in each market", _CONTROLLED),
-    "linear": Method("a linear regression in each market", _CONTROLLED),
-    "quadratic": Method("a quadratic regression in each market", _CONTROLLED),
-    "log_linear": Method("a regression of log prices in each market", _CONTROLLED),
-    "box_cox": Method("a Box-Cox regression in each market", _CONTROLLED),
-    "rational_expectations": Method(
-        "repeat sales, with a house's last price standing in for what is not observed",
-        "buyers cannot predict changes in the unobserved qualities of a house",
-    ),
-}
 
 _SORTING = {
     "positive": "the level bought and the instruments both rise with households' unobserved taste",
@@ -90,13 +27,14 @@ def capital(text: str) -> str:
 
 
 def rank(study: Study, model: str) -> int:
-    return METHODS[study.demand[model].method].rank
+    return study.demand[model].description().rank
 
 
 def model_label(study: Study, model: str) -> str:
     """A demand model's own name, with its method where the name does not say it."""
-    method = study.demand[model].method
-    label = capital(METHODS[method].name) if model == method else f"{plain(model)} ({METHODS[method].name})"
+    settings = study.demand[model]
+    name = settings.description().name
+    label = capital(name) if model == settings.method else f"{plain(model)} ({name})"
     return f"{label}, comparison only" if rank(study, model) == COMPARISON else label
 
 
@@ -104,7 +42,7 @@ def assumption(study: Study, model: str) -> str:
     """The sentence that says what a demand model takes on trust."""
     settings = study.demand[model]
     if not isinstance(settings, Bounds):
-        return f"It assumes that {METHODS[settings.method].assumption}."
+        return f"It assumes that {settings.description().assumption}."
     claims = [
         "demand is a straight line" + " that slopes down" * settings.slopes_down,
         _SORTING[settings.sorting],
@@ -118,7 +56,7 @@ def price_source(study: Study, prices: str | None) -> str:
     """Where the implicit prices come from, and what that assumes."""
     if prices is None:
         return "The implicit prices were supplied with the study, and are taken as given."
-    method = METHODS[study.prices[prices].method]
+    method = study.prices[prices].description()
     return f"Implicit prices come from {method.name}, which assumes that {method.assumption}."
 
 

@@ -61,7 +61,9 @@ class Layout:
 
     def for_prices(self, rows: pd.DataFrame, model: PriceModel) -> pd.DataFrame:
         """A sales frame for `model`: attributes are numbers unless it uses them as labels."""
-        numeric = (set(self.attributes) & set(model.attributes_used())) - set(model.labels_used())
+        numeric = (set(self.attributes) & {*model.attributes_used(), *model.optional_columns()}) - set(
+            model.labels_used()
+        )
         return rows.assign(**{name: _numbers(rows[name]) for name in numeric})
 
 

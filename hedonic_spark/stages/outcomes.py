@@ -52,8 +52,8 @@ class Outcome:
 def failure(error: Exception, prefix: str = "") -> Note:
     """An exception as a note. One that we did not foresee is named by its type."""
     if isinstance(error, HedonicError):
-        return Note("error", "not_estimated", f"{prefix}{error.cause} {error.remedy}".strip())
-    return Note("error", CRASHED, f"{prefix}{type(error).__name__}: {error}")
+        return Note("not_estimated", f"{prefix}{error.cause} {error.remedy}".strip())
+    return Note(CRASHED, f"{prefix}{type(error).__name__}: {error}")
 
 
 def attempt(work: Callable[[], _Value]) -> _Value | Note:

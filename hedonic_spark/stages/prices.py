@@ -15,7 +15,7 @@ import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from hedonic_spark.estimators.prices.methods import columns_needed, fit_prices, split_of, start
+from hedonic_spark.estimators.prices.methods import columns_used, fit_prices, split_of, start
 from hedonic_spark.estimators.prices.protocol import Terms
 from hedonic_spark.estimators.result import Note
 from hedonic_spark.stages.context import Context
@@ -30,7 +30,7 @@ _STATES = "region string, states binary, done boolean, parts int"
 
 def run(context: Context, part_sales: int = PART_SALES) -> int:
     study = context.study
-    layout = Layout.of(study, [name for model in study.prices.values() for name in columns_needed(model)])
+    layout = Layout.of(study, [name for model in study.prices.values() for name in columns_used(model)])
     kept = context.small("attrition").groupby("region")["remaining"].min()
     parts = {region: math.ceil(kept.get(region, 0) / part_sales) for region in context.units}
     large = {region: count for region, count in parts.items() if count > 1}

@@ -1,10 +1,11 @@
 """Settings of the bounds on demand."""
 
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
 from hedonic_spark.study.demand_model import DemandModel
+from hedonic_spark.study.methods import Description, Rank
 
 MARKET_RANK = "market_rank"
 RANK_TIMES_INCOME = "rank_times_income"
@@ -14,6 +15,11 @@ BUILT_INSTRUMENTS = (MARKET_RANK, RANK_TIMES_INCOME)
 
 class Bounds(DemandModel):
     """Bounds from imperfect instruments (Zhang, Boyle and Kuminoff 2015)."""
+
+    estimator = "bounds.method:fit_bounds"
+    descriptions: ClassVar = {
+        "bounds": Description("bounds", "demand is a straight line", Rank.BOUNDED),
+    }
 
     method: Literal["bounds"]
     covariates: list[str] = Field(default_factory=list)

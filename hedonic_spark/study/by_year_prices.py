@@ -1,10 +1,11 @@
 """Settings of the repeat-sales model with a price function for each year."""
 
 from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 from hedonic_spark.study.base import Positive, Section
-from hedonic_spark.study.price_model import PriceModel
+from hedonic_spark.study.methods import Description
+from hedonic_spark.study.price_model import FIXED_HOUSE, PriceModel
 
 
 class Smoothing(Section):
@@ -16,6 +17,11 @@ class Smoothing(Section):
 
 class ByYear(PriceModel):
     """First differences of repeat sales, with each year's own price level and gradient."""
+
+    module = "by_year.method"
+    descriptions: ClassVar = {
+        "by_year": Description("changes in price between sales of the same house, year by year", FIXED_HOUSE),
+    }
 
     method: Literal["by_year"] = "by_year"
     """The default: a polynomial in the level for each year, whose bends are smoothed across years."""

@@ -1,14 +1,18 @@
 """Settings of the inversion and likelihood demand models."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
 from hedonic_spark.study.base import Trim
 from hedonic_spark.study.demand_model import DemandModel
+from hedonic_spark.study.methods import Description, Rank
 
 _RESERVED = ("level", "gradient", "curvature", "weight", "household_id", "market")
 _TERMS = ("slope", "sigma", "intercept", "elasticity", "households", "purchases", "base")
+_NORMAL = "buyers share one form of demand, and that their unobserved tastes follow a bell curve"
+_NORMAL += " with the same spread in every market"
+_HALVING = "willingness to pay for one more unit halves when the amount of the good doubles"
 
 
 def _attributes(names: list[str]) -> list[str]:
@@ -29,6 +33,20 @@ _BUDGET = ["income", "rent"]
 class OnePurchase(DemandModel):
     """A curve through one purchase, with its shape assumed."""
 
+    estimator = "one_purchase:fit_one_purchase"
+    descriptions: ClassVar = {
+        "unitary_elasticity": Description(
+            "unitary elasticity", f"{_HALVING}. That shape is not a finding", Rank.ASSUMED
+        ),
+        "cobb_douglas": Description("Cobb-Douglas", f"{_HALVING}. That shape is not a finding", Rank.ASSUMED),
+        "flat": Description(
+            "flat demand",
+            "every unit is worth as much as the last one bought. If demand slopes down, "
+            "that overstates gains and understates losses",
+            Rank.ASSUMED,
+        ),
+    }
+
     method: Literal["flat", "unitary_elasticity", "cobb_douglas"]
     """`flat` has no slope. The others have an elasticity of -1; `cobb_douglas` needs income and rent."""
     ceiling: float | None = None
@@ -46,6 +64,15 @@ class OnePurchase(DemandModel):
 
 class Panel(DemandModel):
     """Each household's own curve, through its repeat purchases (Bishop and Timmins 2018)."""
+
+    estimator = "panel:fit_panel"
+    descriptions: ClassVar = {
+        "panel": Description(
+            "repeat buyers",
+            "a household's tastes stay the same between its purchases. It describes repeat buyers only",
+            Rank.OWN_CURVES,
+        ),
+    }
 
     method: Literal["panel"]
     form: Literal["linear", "quadratic", "income", "interaction"] = "linear"
@@ -67,6 +94,9 @@ class Panel(DemandModel):
     def attributes_used(self) -> list[str]:
         return list(dict.fromkeys([*self.shifters(), *self.covariates]))
 
+    def choice_columns(self) -> list[str]:
+        return ["household_id"]
+
     def shifters(self) -> list[str]:
         """The columns that the form needs at every purchase."""
         return list(_BUDGET) if self.form == "income" else [self.attribute] if self.attribute else []
@@ -74,6 +104,8 @@ class Panel(DemandModel):
 
 class Pooled(DemandModel):
     """One MWTP function for all buyers, shifted by their attributes and an unobserved taste."""
+
+    estimator = "pooled.method:fit_pooled"
 
     covariates: _Attributes = Field(default_factory=list)
     """Household attributes that shift MWTP. Text becomes indicators, against its commonest value."""
@@ -107,6 +139,13 @@ class Shaped(Pooled):
 class Likelihood(Shaped):
     """The likelihood of the levels that buyers chose (Bishop and Timmins 2019)."""
 
+    descriptions: ClassVar = {
+        "likelihood": Description("likelihood", _NORMAL),
+        "closed_form": Description(
+            "closed-form likelihood", f"{_NORMAL}, and that implicit prices are straight lines"
+        ),
+    }
+
     method: Literal["likelihood", "closed_form"]
     """`closed_form` is for gradients that are straight lines in each market, and needs no curvature."""
     truncated: bool = True
@@ -118,15 +157,30 @@ class Likelihood(Shaped):
             raise ValueError(f'has no closed form with form = "{self.form}". Use method = "likelihood".')
         return self
 
+    def choice_columns(self) -> list[str]:
+        return ["curvature"] if self.method == "likelihood" else []
+
 
 class Rosen(Shaped):
     """Rosen's regression of the gradient on the level. Its slope is biased upward: a comparison only."""
+
+    descriptions: ClassVar = {
+        "rosen": Description(
+            "Rosen's regression",
+            "tastes do not affect where people live. They do, so its slope is biased",
+            Rank.COMPARISON,
+        ),
+    }
 
     method: Literal["rosen"]
 
 
 class Horizontal(Pooled):
     """The regression of the gradient on attributes, with the slope held at zero: a comparison only."""
+
+    descriptions: ClassVar = {
+        "horizontal": Description("horizontal regression", "demand has no slope at all", Rank.COMPARISON),
+    }
 
     method: Literal["horizontal"]
     trim: Trim = 0.01
@@ -136,6 +190,12 @@ class Horizontal(Pooled):
 class Gmm(Pooled):
     """Linear MWTP by continuously updated GMM, which does not assume normal tastes."""
 
+    descriptions: ClassVar = {
+        "gmm": Description(
+            "GMM", "buyers share one straight demand curve, and that tastes vary as much in every market"
+        ),
+    }
+
     method: Literal["gmm"]
     trim: Trim = 0.0
     """The share left out at each end of the level. The moments cannot allow for it: it biases the fit."""
@@ -143,6 +203,14 @@ class Gmm(Pooled):
 
 class IndirectLeastSquares(DemandModel):
     """Linear MWTP from regressions of the level in exactly two markets with straight gradients."""
+
+    estimator = "pooled.method:fit_pooled"
+    descriptions: ClassVar = {
+        "indirect_least_squares": Description(
+            "indirect least squares",
+            "tastes have the same spread in two markets with straight implicit prices",
+        ),
+    }
 
     method: Literal["indirect_least_squares"]
     covariates: _Attributes = Field(default_factory=list)
@@ -155,11 +223,11 @@ class IndirectLeastSquares(DemandModel):
 class JointLikelihood(Pooled):
     """Linear MWTP for several amenities at once, with correlated tastes. No buyer is trimmed."""
 
+    estimator = "pooled.joint:fit_joint"
+    descriptions: ClassVar = {
+        "joint_likelihood": Description("joint likelihood", f"{_NORMAL}, for several amenities at once"),
+    }
+
     method: Literal["joint_likelihood"]
     amenities: Annotated[list[str], Field(min_length=2), AfterValidator(_attributes)]
     """Amenities of the price model. Its own `amenity`, which policies change, must be among them."""
-
-
-PointDemand = (
-    OnePurchase | Panel | Likelihood | Rosen | Horizontal | Gmm | IndirectLeastSquares | JointLikelihood
-)

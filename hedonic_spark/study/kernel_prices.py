@@ -1,11 +1,12 @@
 """Settings of the kernel price models."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
 from hedonic_spark.study.base import Positive, Section
-from hedonic_spark.study.price_model import PriceModel
+from hedonic_spark.study.methods import Description
+from hedonic_spark.study.price_model import CONTROLLED, FIXED_HOUSE, PriceModel
 
 
 class Silverman(Section):
@@ -96,6 +97,12 @@ class KernelModel(PriceModel):
 class RepeatSalesKernel(KernelModel):
     """A local polynomial in level and year on repeat sales, which removes what is fixed about a house."""
 
+    module = "kernel.repeat_sales"
+    descriptions: ClassVar = {
+        "first_difference": Description("changes in price between sales of the same house", FIXED_HOUSE),
+        "within": Description("differences in price among sales of the same house", FIXED_HOUSE),
+    }
+
     method: Literal["first_difference", "within"]
     """Differences of consecutive sales (Bishop and Timmins 2018), or from house means (Bishop 2008)."""
     bandwidth: PanelBandwidth = PanelBandwidth()
@@ -104,6 +111,12 @@ class RepeatSalesKernel(KernelModel):
 
 class Robinson(KernelModel):
     """A partially linear model, one fit a market (Bishop and Timmins 2019)."""
+
+    module = "kernel.robinson"
+    split = "markets"
+    descriptions: ClassVar = {
+        "robinson": Description("a flexible comparison of houses in each market", CONTROLLED),
+    }
 
     method: Literal["robinson"]
     """A local polynomial in the level, beside controls and fixed effects that enter linearly."""
@@ -121,6 +134,9 @@ class Robinson(KernelModel):
 
     def attributes_used(self) -> list[str]:
         return list(dict.fromkeys([*self.controls, *self.fixed_effects]))
+
+    def needs_repeat_sales(self) -> bool:
+        return False
 
     def labels_used(self) -> list[str]:
         return self.fixed_effects

@@ -1,13 +1,13 @@
 """Settings of the parametric price models."""
 
 from collections import Counter
-from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
 from hedonic_spark.study.base import Positive
-from hedonic_spark.study.price_model import PriceModel
+from hedonic_spark.study.methods import Description
+from hedonic_spark.study.price_model import CONTROLLED, PriceModel
 
 _STATISTICS = ("constant", "gradient", "box_cox_power", "r_squared", "sales")
 
@@ -61,6 +61,14 @@ class Regression(PriceModel):
 class Parametric(Regression):
     """A regression, one fit a market."""
 
+    module = "parametric.method"
+    descriptions: ClassVar = {
+        "linear": Description("a linear regression in each market", CONTROLLED),
+        "quadratic": Description("a quadratic regression in each market", CONTROLLED),
+        "log_linear": Description("a regression of log prices in each market", CONTROLLED),
+        "box_cox": Description("a Box-Cox regression in each market", CONTROLLED),
+    }
+
     method: Literal["linear", "log_linear", "quadratic", "box_cox"]
     """Price on the terms; log price; price with the amenities' squares and products; or a fitted power."""
     transforms: dict[str, Literal["log"] | float] = Field(default_factory=dict)
@@ -97,6 +105,9 @@ class Parametric(Regression):
             raise ValueError(f"uses {taken[0]!r}, the name of a term that it writes. Rename the column.")
         return self
 
+    def needs_repeat_sales(self) -> bool:
+        return False
+
     def variables(self) -> list[str]:
         """The columns from which the terms are made."""
         return list(dict.fromkeys([*self.amenities_used(), *self.interactions, *self.controls]))
@@ -106,34 +117,3 @@ class Parametric(Regression):
         return list(
             dict.fromkeys([*self.variables(), *(["latitude", "longitude"] if self.conley_km else [])])
         )
-
-
-class RationalExpectations(Regression):
-    """Implicit prices with time-varying unobservables (Bajari et al. 2012)."""
-
-    method: Literal["rational_expectations"]
-    """Log price on the house's previous price and on the amenities at both sales."""
-    periods: dict[str, tuple[int, int]] = Field(default_factory=dict)
-    """Groups of years, as `name = [first, last]`; a year in none stands alone. Default: the markets."""
-    year_effects: Literal["controls", "instruments"] = "controls"
-    """Years within a period get their own intercepts, or (the paper's way) serve only as instruments."""
-    measurement_error: Literal["none", "price", "price_and_amenities"] = "none"
-    """What to instrument with a third, earlier sale. Houses without one are then left out."""
-    spline_terms: Annotated[int, Field(ge=2, le=12)] | None = None
-    """Fit a spline in each amenity by the control function. 2 terms are a parabola; each more is a knot."""
-    murphy_topel: Literal["full", "printed"] = "full"
-    """`printed` is the paper's variance, which omits the covariance of the two stages and is too large."""
-
-    @model_validator(mode="after")
-    def _options_fit_together(self) -> Self:
-        spans = sorted(self.periods.values())
-        if any(first > last for first, last in spans) or any(a[1] >= b[0] for a, b in pairwise(spans)):
-            raise ValueError("has `periods` that run backwards or overlap. Mend them.")
-        if self.spline_terms and self.measurement_error != "none":
-            raise ValueError("has both `spline_terms` and `measurement_error`. Keep one of them.")
-        if self.murphy_topel == "printed" and (self.spline_terms or self.measurement_error != "none"):
-            raise ValueError(
-                "asks for the printed variance, which covers neither `spline_terms` nor `measurement_error`. "
-                "Remove `murphy_topel`."
-            )
-        return self

@@ -1,22 +1,44 @@
 """What every price model's settings share."""
 
-from hedonic_spark.study.base import Section
+from typing import ClassVar, Literal
+
+from hedonic_spark.study.methods import Method
+
+Split = Literal["properties", "markets", "none"]
+"""How a region's sales may be divided among tasks."""
+
+FIXED_HOUSE = (
+    "whatever else matters about a house or its neighbourhood does not change in step with the level"
+)
+CONTROLLED = "nothing left out of the controls moves with the level"
 
 
-class PriceModel(Section):
+class PriceModel(Method):
     """One `[prices.NAME]` section."""
+
+    module: ClassVar[str]
+    """The module under `estimators.prices` that follows `protocol.PriceMethod`."""
+    split: ClassVar[Split] = "properties"
 
     amenity: str
     """The amenity whose gradient is fitted."""
+
+    def needs_repeat_sales(self) -> bool:
+        """Whether it compares sales of one house, and so needs `property_id`, `year` and changing levels."""
+        return True
 
     def amenities_used(self) -> list[str]:
         """Every amenity that the fit needs, `amenity` first."""
         return [self.amenity]
 
-    def attributes_used(self) -> list[str]:
-        """Columns needed besides the amenities and those that every sales frame has."""
-        return []
+    def demand_methods(self) -> tuple[str, ...] | None:
+        """The only demand methods that its gradients can bear; None if any can."""
+        return None
 
     def labels_used(self) -> list[str]:
-        """Those of them that are labels, such as fixed effects, and not numbers."""
+        """The attributes that are labels, such as fixed effects, and not numbers."""
+        return []
+
+    def optional_columns(self) -> list[str]:
+        """Columns that it uses where it has them. A sale that lacks one is kept."""
         return []

@@ -40,6 +40,8 @@ def broken_references(study: Study) -> Iterator[Problem]:
             yield f"policies.{name}.observed", "needs an amenity with readings.", "Use `levels` instead."
     yield from _clusters(study, starts[0])
     yield from _sensitivity(study)
+    for name, method in (*study.prices.items(), *study.demand.items()):
+        yield from method.conflicts(name, study)
     if study.sales is not None:
         yield from _sales_study(study, study.sales.attributes)
         return
@@ -82,12 +84,17 @@ def _sales_study(study: Study, attributes: list[str]) -> Iterator[Problem]:
     for name, prices in study.prices.items():
         yield from _among(f"prices.{name}", prices.amenities_used(), study.amenities, "[amenities]")
         yield from _among(f"prices.{name}", prices.attributes_used(), columns, "sales.attributes")
+        yield from _among(f"prices.{name}", prices.optional_columns(), columns, "sales.attributes")
     buyers = [*columns, *_CHOICE_COLUMNS, *(BUYER_COLUMNS if study.mortgages else ())]
     for name, demand in study.demand.items():
         if demand.prices is not None:
             yield from _among(f"demand.{name}.prices", [demand.prices], study.prices, "[prices]")
         elif len(study.prices) != 1:
             yield f"demand.{name}.prices", "is missing.", "Name the [prices.NAME] section that it uses."
+        under = study.prices.get(study.prices_of(name) or "")
+        if under and (allowed := under.demand_methods()) and demand.method not in allowed:
+            cause = f"cannot follow {under.method!r}, which gives no gradient curve."
+            yield f"demand.{name}.method", cause, f"Use one of: {', '.join(allowed)}."
         known = "sales.attributes (income, race and sex need [mortgages])"
         yield from _among(f"demand.{name}", demand.attributes_used(), buyers, known)
     for name, policy in study.policies.items():

@@ -1,31 +1,32 @@
 """The whole study."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from pydantic import BeforeValidator, Field
 
 from hedonic_spark.study.amenities import Amenity, Kind
 from hedonic_spark.study.base import Section, Share
 from hedonic_spark.study.bootstrap import Bootstrap, Sensitivity
-from hedonic_spark.study.bounds import Bounds
-from hedonic_spark.study.by_year_prices import ByYear, with_default_method
-from hedonic_spark.study.demand import PointDemand
-from hedonic_spark.study.kernel_prices import RepeatSalesKernel, Robinson
+from hedonic_spark.study.by_year_prices import with_default_method
+from hedonic_spark.study.demand_model import DemandModel
 from hedonic_spark.study.link import Link
 from hedonic_spark.study.markets import Markets
+from hedonic_spark.study.methods import union_of
 from hedonic_spark.study.migration import Migration
-from hedonic_spark.study.parametric_prices import Parametric, RationalExpectations
 from hedonic_spark.study.policies import Policy
+from hedonic_spark.study.price_model import PriceModel
 from hedonic_spark.study.report import Report
 from hedonic_spark.study.sample import Sample
 from hedonic_spark.study.sources import Choices, Cpi, Mortgages, Sales
 
-AnyPrices = Annotated[
-    ByYear | RepeatSalesKernel | Robinson | Parametric | RationalExpectations,
-    Field(discriminator="method"),
-    BeforeValidator(with_default_method),
-]
-AnyDemand = Annotated[PointDemand | Bounds, Field(discriminator="method")]
+if TYPE_CHECKING:
+    AnyPrices = PriceModel
+    AnyDemand = DemandModel
+else:
+    AnyPrices = Annotated[
+        union_of(PriceModel), Field(discriminator="method"), BeforeValidator(with_default_method)
+    ]
+    AnyDemand = Annotated[union_of(DemandModel), Field(discriminator="method")]
 
 
 class Study(Section):

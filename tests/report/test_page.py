@@ -9,8 +9,6 @@ import pytest
 
 from hedonic_spark.errors import InputError
 from hedonic_spark.report.page import write_report
-from hedonic_spark.report.wording import METHODS
-from hedonic_spark.study.schema import Study
 from tests.report.stores import STUDY, market_tables, migration_study_and_tables, page_of, snapshot_of
 
 MARKUP = """<img src=x>&amp;"'</style>{{ 7 * 7 }}"""
@@ -245,16 +243,6 @@ def test_migration_is_valued_in_units_that_a_reader_knows(tmp_path):
     assert "Where people would live: no amenities" in page.sections["counterfactuals"]
     withheld = Page(page_of(tmp_path / "strict", study | {"report": {"minimum_group": 2_000}}, tables))
     assert "$" not in withheld.text
-
-
-def test_every_method_has_its_assumption_in_words():
-    schemas = Study.model_json_schema()["properties"]
-    methods = {
-        method
-        for key in ("prices", "demand")
-        for method in schemas[key]["additionalProperties"]["discriminator"]["mapping"]
-    }
-    assert methods == set(METHODS)
 
 
 def test_a_page_that_cannot_be_written_is_a_clear_error_and_leaves_nothing(tmp_path):

@@ -43,7 +43,7 @@ class Clusters:
         names, notes = owners.map(latest), []
         if count := int(names.isna().sum()):
             message = f"{count:,} of {len(rows):,} rows have no {kind}, so they are resampled by {unit}."
-            notes.append(Note("warning", "no_cluster", message, count))
+            notes.append(Note("no_cluster", message, count))
         return cls.named(kind, names.where(names.notna(), f"{unit} " + owners.astype(str)), tuple(notes))
 
     def counts(self, seed: int, draws: Sequence[int]) -> np.ndarray:

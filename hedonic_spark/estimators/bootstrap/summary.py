@@ -99,7 +99,7 @@ def _intersect(
         "Several bounds are nearly the tightest. The slope's intervals allow for that, but those of the "
         "curves and of welfare do not, and may be too narrow."
     )
-    return [(fit.model, Note("warning", "bounds_nearly_tied", message))] if tied else []
+    return [(fit.model, Note("bounds_nearly_tied", message))] if tied else []
 
 
 def _lopsided(figures: pd.DataFrame, values: np.ndarray) -> Iterator[ModelNote]:
@@ -113,7 +113,7 @@ def _lopsided(figures: pd.DataFrame, values: np.ndarray) -> Iterator[ModelNote]:
             f"The draws of {', '.join(own['name'].unique())} are lopsided, as when a ratio is weakly "
             "identified. No kind of interval is then reliable: compare `basic` with `percentile`."
         )
-        yield model, Note("warning", "lopsided_draws", message)
+        yield model, Note("lopsided_draws", message)
 
 
 def _region_notes(baseline: Baseline, draws: int, settings: Bootstrap) -> Iterator[Note]:
@@ -121,14 +121,14 @@ def _region_notes(baseline: Baseline, draws: int, settings: Bootstrap) -> Iterat
     message = (
         f"Intervals are {100 * settings.level:g}% {settings.interval}, from {draws:,} draws of {clusters}."
     )
-    yield Note("info", "resampling", message, draws)
+    yield Note("resampling", message, draws)
     yield from baseline.notes
     if baseline.clusters < _FEW_CLUSTERS:
         message = f"There are only {clusters}, so intervals are too narrow. Resample smaller clusters."
-        yield Note("warning", "few_clusters", message, baseline.clusters)
+        yield Note("few_clusters", message, baseline.clusters)
     if draws < (least := round(2 / (1 - settings.level)) - 1):
         message = f"{draws:,} draws are too few for this level. Use {least:,} at the very least."
-        yield Note("warning", "few_draws", message, draws)
+        yield Note("few_draws", message, draws)
 
 
 def _reasons(draws: Sequence[Draw]) -> dict[Fit, list[str]]:
@@ -152,7 +152,7 @@ def _failure_notes(failures: dict[Fit, list[str]], draws: int) -> Iterator[Model
         doubt = ", so do not rely on its intervals" if flagged else ""
         policy = f"{fit.policy}: " if fit.policy else ""
         message = f"{policy}{len(reasons):,} of {draws:,} draws failed ({share:.1%}){doubt}. {listed}"
-        yield fit.model, Note("warning" if flagged else "info", "failed_draws", message, len(reasons))
+        yield fit.model, Note("failed_draws", message, len(reasons), minor=not flagged)
 
 
 def _gaps(figures: pd.DataFrame, failures: dict[Fit, list[str]], draws: int) -> Iterator[ModelNote]:
@@ -170,4 +170,4 @@ def _gaps(figures: pd.DataFrame, failures: dict[Fit, list[str]], draws: int) -> 
             f"Over {_TOLERATED_FAILURES:.0%} of the draws have no value for {len(own):,} figures, so do "
             f"not rely on their intervals: {', '.join(names[:_MOST_SHOWN])}{more}."
         )
-        yield model, Note("warning", "missing_in_draws", message, len(own))
+        yield model, Note("missing_in_draws", message, len(own))

@@ -83,7 +83,7 @@ def complete_rows(
     keep, notes = among.copy(), []
     for code, reason, marked in faults:
         if count := int(np.count_nonzero(keep & marked)):
-            notes.append(Note("info", code, f"Left out {count:,} purchases with {reason}.", count))
+            notes.append(Note(code, f"Left out {count:,} purchases with {reason}.", count))
             keep &= ~marked
     return keep, notes
 

@@ -42,7 +42,7 @@ def fit_one_purchase(
         if kind == "bad":
             held["ceiling"] = tuning["ceiling"] if tuning else _ceiling(numbers(rows, "level"), model.ceiling)
         elif model.ceiling is not None:
-            notes.append(Note("info", "ceiling_unused", "The amenity is a good, so `ceiling` plays no part."))
+            notes.append(Note("ceiling_unused", "The amenity is a good, so `ceiling` plays no part."))
         demands, terms = _unitary(rows, at, model, held.get("ceiling"))
     summary = summarise(demands, tuning)
     if model.method != "flat":

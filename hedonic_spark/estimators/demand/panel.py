@@ -30,12 +30,15 @@ from hedonic_spark.estimators.demand.protocol import (
 from hedonic_spark.estimators.demand.summary import curves_frame, not_identified, summarise
 from hedonic_spark.estimators.regression import ols, weighted_quantile
 from hedonic_spark.estimators.result import Note, estimate_rows
+from hedonic_spark.study.amenities import Kind
 from hedonic_spark.study.demand import Panel
 
 _EFFECT_TERMS = {"quadratic": "shape", "income": "utility:level_spending"}
 
 
-def fit_panel(choices: pd.DataFrame, model: Panel, tuning: Mapping[str, Any] | None) -> DemandResult:
+def fit_panel(
+    choices: pd.DataFrame, model: Panel, kind: Kind | None, tuning: Mapping[str, Any] | None
+) -> DemandResult:
     """Invert every household with enough purchases. It counts as often as its latest purchase."""
     rows, owner, at, notes = _repeat_buyers(choices, model)
     if not len(at):
@@ -74,7 +77,7 @@ def fit_panel(choices: pd.DataFrame, model: Panel, tuning: Mapping[str, Any] | N
             )
             terms |= regressed
         except EstimationError as error:
-            notes.append(Note("warning", "no_regression", f"No regression on attributes. {error.cause}"))
+            notes.append(Note("no_regression", f"No regression on attributes. {error.cause}"))
     return DemandResult(
         method="panel",
         estimates=estimate_rows(terms, errors),
@@ -103,7 +106,7 @@ def _repeat_buyers(
     enough = np.bincount(codes)[codes] >= _least_purchases(model)
     if few := int(np.count_nonzero(~enough)):
         message = f"Left out {few:,} purchases by households with fewer than {_least_purchases(model)}."
-        notes.append(Note("info", "too_few_purchases", message, few))
+        notes.append(Note("too_few_purchases", message, few))
     positions, codes = np.flatnonzero(keep)[enough], codes[enough]
     if not len(positions):
         return choices, positions, positions, notes
@@ -192,10 +195,10 @@ def _status_notes(
         if count := round(weight @ marked):
             share = count / weight.sum()
             message = f"{count:,} households ({share:.1%}) {what}."
-            notes.append(Note("warning" if share > 0.25 else "info", code, message, count))
+            notes.append(Note(code, message, count, minor=share <= 0.25))
     if "curvature" not in rows or np.isnan(numbers(rows, "curvature")).any():
         message = "Where a purchase has no curvature, the second-order condition is not checked."
-        notes.append(Note("warning", "second_order_unchecked", message))
+        notes.append(Note("second_order_unchecked", message))
     return notes
 
 
@@ -212,8 +215,7 @@ def _on_attributes(
     latest = rows.take(at)
     known, missing = complete_rows(latest, chosen, model.covariates)
     notes += [
-        Note("info", f"regression_{n.code}", f"Regression on attributes: {n.message}", n.count)
-        for n in missing
+        Note(f"regression_{n.code}", f"Regression on attributes: {n.message}", n.count) for n in missing
     ]
     if not known.any():
         raise EstimationError("No household has all of them.")

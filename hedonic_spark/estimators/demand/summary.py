@@ -81,13 +81,13 @@ def second_order(margin: np.ndarray, weight: np.ndarray, what: str) -> tuple[dic
         f"For {violated:,.0f} {what} ({share:.1%}) the MWTP curve does not cut the gradient from above, "
         "so the level bought is not the best one under this model."
     )
-    note = Note("warning" if share > 0.05 else "info", "second_order_violated", message, round(violated))
+    note = Note("second_order_violated", message, round(violated), minor=share <= 0.05)
     return {"share_second_order_violated": share}, [note] if violated else []
 
 
 def not_identified(cause: str, remedy: str) -> Note:
     """The note that goes with a slope of NaN."""
-    return Note("warning", "not_identified", f"The slope is not identified: {cause}. {remedy}")
+    return Note("not_identified", f"The slope is not identified: {cause}. {remedy}")
 
 
 def _quantiles(values: np.ndarray, weight: np.ndarray) -> np.ndarray:

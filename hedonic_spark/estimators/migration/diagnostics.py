@@ -12,7 +12,6 @@ _FEW_MOVES = 200
 _SHAKY = 0.1
 
 FORMULA_ERRORS = Note(
-    "info",
     "formula_errors",
     "Formula standard errors come from the second step alone and ignore the first, so they can be too "
     "small or too large. A [bootstrap] replaces them.",
@@ -48,10 +47,10 @@ def data_notes(problem: Problem) -> list[Note]:
     world, notes, moves = problem.world, [], problem.panel.moves[2].sum()
     if moves < _FEW_MOVES:
         message = f"Only {moves:,.0f} moves are seen, so every estimate is rough."
-        notes.append(Note("warning", "few_moves", message, round(moves)))
+        notes.append(Note("few_moves", message, round(moves)))
     if len(world.variables) == 1:
         message = "No attribute of places changes over time, so no WTP for one can be estimated."
-        notes.append(Note("warning", "no_attributes", message))
+        notes.append(Note("no_attributes", message))
     # A coefficient is about proportional to (1 - discount * persistence) / persistence.
     persistence = world.transitions.persistence
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -68,10 +67,10 @@ def data_notes(problem: Problem) -> list[Note]:
             "Standard errors take the place table's forecasts as known. One standard error in an attribute's "
             f"persistence moves its dynamic coefficient and WTP by about: {', '.join(shaky)}."
         )
-        notes.append(Note("warning", "uncertain_persistence", message))
+        notes.append(Note("uncertain_persistence", message))
     if explosive := [name for name, each in zip(world.variables, persistence, strict=True) if abs(each) >= 1]:
         message = f"The forecasts of {', '.join(explosive)} do not settle down: persistence is 1 or more."
-        notes.append(Note("warning", "explosive_forecast", message))
+        notes.append(Note("explosive_forecast", message))
     return notes
 
 
@@ -97,12 +96,12 @@ def model_notes(model: str, valuation: Valuation, in_dollars: bool) -> list[Note
             f"the effect of {name!r}" for name in places
         ]
     notes = [
-        Note("warning", "not_identified", f"Not identified: {', '.join(terms)} ({reason}).")
+        Note("not_identified", f"Not identified: {', '.join(terms)} ({reason}).")
         for reason, terms in by_reason.items()
     ]
     if not in_dollars:
         message = f"The {model} model's income coefficient is not clearly positive, so it gives no dollars."
-        notes.append(Note("warning", "no_dollar_values", message))
+        notes.append(Note("no_dollar_values", message))
     return notes
 
 

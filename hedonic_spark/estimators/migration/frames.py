@@ -114,4 +114,4 @@ def _whole(frame: pd.DataFrame, what: str, needed: list[str]) -> tuple[pd.DataFr
     if "respondents" in needed:  # a row may stand for many
         lost = round(frame["respondents"].drop(kept.index).fillna(1).sum())
     message = f"{lost:,} records of the {what} lack a usable {' or '.join(needed)}, and are left out."
-    return kept, [Note("warning", f"{what.replace(' ', '_')}_incomplete", message, lost)] if lost else []
+    return kept, [Note(f"{what.replace(' ', '_')}_incomplete", message, lost)] if lost else []

@@ -100,7 +100,7 @@ class Group:
         notes = [*self.problem.notes, *diagnostics.data_notes(self.problem), diagnostics.FORMULA_ERRORS]
         if NO_BIRTH_TIES not in self.steps:
             message = "No birthplace is known, so the dynamic model is already the one without birth ties."
-            notes.append(Note("info", "no_birthplaces", message))
+            notes.append(Note("no_birthplaces", message))
         curves = diagnostics.move_rates(self.steps[DYNAMIC], None, self.name or EVERYONE)
         return ModelResult(method=FIRST_STEP, estimates=estimates, curves=curves, notes=tuple(notes))
 
@@ -152,13 +152,13 @@ def _counterfactuals(valuation: Valuation) -> tuple[dict[str, pd.DataFrame], lis
         "Counterfactual choices are solved again as if attributes follow their expected path. "
         "Mean incomes and prices do not respond."
     )
-    notes, flows, outcomes = [Note("info", "certainty_equivalence", message)], [], []
+    notes, flows, outcomes = [Note("certainty_equivalence", message)], [], []
     for name, change in {BASELINE: None, **world.settings.counterfactuals}.items():
         changed = {*change.off, *change.scale, *change.shift} if change else set()
         changed |= {"birthplace"} if "birth_ties" in changed else set()
         if unknown := sorted(changed & set(valuation.blank)):
             message = f"The counterfactual {name!r} is left out: {', '.join(unknown)} is not identified."
-            notes.append(Note("warning", "counterfactual_not_identified", message))
+            notes.append(Note("counterfactual_not_identified", message))
             continue
         moves, statistics = simulate(problem, Scenario.of(world, valuation.fit, change))
         flows.append(moves.assign(counterfactual=name))
@@ -169,7 +169,5 @@ def _counterfactuals(valuation: Valuation) -> tuple[dict[str, pd.DataFrame], lis
         f"Solved with no change, the model moves {simulated:.1%} of people a period, against {observed:.1%} "
         "in the panel. Compare counterfactuals with `baseline`, not with the panel."
     )
-    notes.append(
-        Note("warning" if abs(simulated / observed - 1) > _POOR_FIT else "info", "baseline_fit", message)
-    )
+    notes.append(Note("baseline_fit", message, minor=abs(simulated / observed - 1) <= _POOR_FIT))
     return {"flows": stack(flows, []), "outcomes": stack(outcomes, [])}, notes

@@ -66,7 +66,7 @@ class MeanIncomes:
         effects = np.linalg.lstsq(gram, sums, rcond=1e-11)[0]
         message = f"{empty.sum():,} place-periods have no incomes; they take place plus period effects."
         means = np.where(empty, effects[: len(seen), None] + effects[len(seen) :], self.means)
-        return means, [Note("warning", "income_cells_filled", message, int(empty.sum()))]
+        return means, [Note("income_cells_filled", message, int(empty.sum()))]
 
     def noise_notes(self, needed: np.ndarray, variance: float) -> list[Note]:
         """A warning when sampling error is much of the variation that identifies the income coefficient."""
@@ -81,7 +81,7 @@ class MeanIncomes:
             f"About {noise / max(swings, noise):.0%} of the variation in mean incomes, net of place and "
             "period, is sampling noise, which distorts the income coefficient. Add a larger wage survey."
         )
-        return [Note("warning", "noisy_mean_incomes", message)]
+        return [Note("noisy_mean_incomes", message)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +124,7 @@ class Components:
         later, start = arrival[arrival > start], start[arrival > start]
         if not len(later) or counts.max() < 2:
             message = "Match values need incomes before and after a move, and twice in one place: left out."
-            note = Note("warning", "no_match_values", message)
+            note = Note("no_match_values", message)
             return cls(premium, np.nan, 0.0, np.nan, means, counts), [note]
         running = np.concatenate([[0], np.cumsum(residual)])
         earlier = (running[later] - running[start]) / (later - start)
@@ -134,7 +134,6 @@ class Components:
         variances = {"person": own, "match": lasting - max(own, 0)}
         notes = [
             Note(
-                "warning",
                 "negative_variance",
                 f"The {name} variance of income came out negative, so it is 0.",
             )

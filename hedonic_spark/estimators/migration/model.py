@@ -62,7 +62,7 @@ def fit_migration(
             )
         except EstimationError as error:
             failures.append(error)
-            notes += labelled([Note("error", "not_estimated", f"{error.cause} {error.remedy}")], name)
+            notes += labelled([Note("not_estimated", f"{error.cause} {error.remedy}")], name)
     if not results:
         raise failures[0] if failures else EstimationError("The tuning holds none of the panel's groups.")
 

@@ -146,5 +146,5 @@ def choice_set(people: pd.DataFrame, known: pd.Index) -> tuple[pd.DataFrame, pd.
             f"Nobody chooses {', '.join(map(repr, unchosen))}: left out of the choice set, with no place "
             f"effect. So are the {lost:,} rows in which someone starts there."
         )
-        notes.append(Note("warning", "unchosen_places", message, lost))
+        notes.append(Note("unchosen_places", message, lost))
     return people.iloc[rows], known[np.argsort(-times, kind="stable")[:count]], notes

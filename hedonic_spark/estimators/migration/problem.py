@@ -130,7 +130,7 @@ def _gaps(people: pd.DataFrame, panel: Panel) -> list[Note]:
         "no_birthplace": (unborn, "people have no birthplace among the places, and so no birth ties"),
     }
     return [
-        Note("warning", code, f"{rows.sum():,} {words}.", int(rows.sum()))
+        Note(code, f"{rows.sum():,} {words}.", int(rows.sum()))
         for code, (rows, words) in gaps.items()
         if rows.any()
     ]

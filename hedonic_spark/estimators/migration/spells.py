@@ -15,7 +15,6 @@ REASONS = {
     "gap": "are the first after a gap, which ends a person's spell",
     "after_gap": "follow such a row",
 }
-_EXPECTED = ("outside_years", "gap", "after_gap")
 _PERSONAL = ("birthplace", "score", "group")
 
 
@@ -50,7 +49,6 @@ def spell_notes(counts: Mapping[str, int]) -> list[Note]:
     """A note for each reason, from the number of rows that it dropped."""
     return [
         Note(
-            "info" if reason in _EXPECTED else "warning",
             f"panel_{reason}",
             f"{counts[reason]:,} rows of the panel {words}, and are left out.",
             int(counts[reason]),

@@ -84,7 +84,7 @@ class Valuation:
             message = (
                 f"{lost} places lack an effect or a fixed attribute, and are left out of that regression."
             )
-            notes.append(Note("warning", "fixed_attribute_missing", message, lost))
+            notes.append(Note("fixed_attribute_missing", message, lost))
         slopes = errors = np.full(len(names), np.nan)
         try:
             fit = ols(
@@ -97,7 +97,7 @@ class Valuation:
             message = (
                 f"Place effects cannot be regressed on the fixed attributes. {error.cause} {error.remedy}"
             )
-            notes.append(Note("warning", "not_identified", message))
+            notes.append(Note("not_identified", message))
         column = self.fit.terms.index("income")
         income = self.fit.parameters[column] if in_dollars else np.nan
         wtp = slopes / units * INCOME_UNIT / income

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from importlib import import_module
-from typing import Any, Literal, cast
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -19,22 +19,7 @@ from hedonic_spark.estimators.prices.protocol import (
     fit_whole,
 )
 from hedonic_spark.estimators.result import Note, Result
-from hedonic_spark.study.by_year_prices import ByYear
-from hedonic_spark.study.kernel_prices import RepeatSalesKernel, Robinson
-from hedonic_spark.study.parametric_prices import Parametric, RationalExpectations
-from hedonic_spark.study.price_model import PriceModel
-
-Split = Literal["properties", "markets", "none"]
-"""How a region's sales may be divided among tasks."""
-
-# Imported on use, so that a task loads only the method that it runs.
-_METHODS: dict[type[PriceModel], tuple[str, Split]] = {
-    ByYear: ("by_year.method", "properties"),
-    RepeatSalesKernel: ("kernel.repeat_sales", "properties"),
-    Robinson: ("kernel.robinson", "markets"),
-    Parametric: ("parametric.method", "properties"),
-    RationalExpectations: ("expectations.method", "none"),
-}
+from hedonic_spark.study.price_model import PriceModel, Split
 
 
 def fit_prices(sales: pd.DataFrame, model: PriceModel, terms: Terms) -> PriceResult:
@@ -44,18 +29,18 @@ def fit_prices(sales: pd.DataFrame, model: PriceModel, terms: Terms) -> PriceRes
 
 def start(model: PriceModel, terms: Terms) -> Reduction:
     """The first state of a fit whose parts may have missing values."""
-    return _Screened(_method(model).start(model, terms), tuple(columns_needed(model)))
+    return _Screened(method_of(model).start(model, terms), tuple(columns_needed(model)))
 
 
 def replicator(sales: pd.DataFrame, model: PriceModel, terms: Terms, tuning: Mapping[str, Any]) -> Replicator:
     """Refits under bootstrap weights. Sales with missing values get NaN gradients, as in the fit."""
     complete = sales[columns_needed(model)].notna().all(axis=1).to_numpy()
-    inner = _method(model).replicator(sales[complete], model, terms, tuning)
+    inner = method_of(model).replicator(sales[complete], model, terms, tuning)
     return inner if complete.all() else _ScreenedReplicator(inner, complete, sales.index)
 
 
 def split_of(model: PriceModel) -> Split:
-    return _METHODS[type(model)][1]
+    return model.split
 
 
 def columns_needed(model: PriceModel) -> list[str]:
@@ -63,8 +48,14 @@ def columns_needed(model: PriceModel) -> list[str]:
     return list(dict.fromkeys([*model.amenities_used(), *model.attributes_used()]))
 
 
-def _method(model: PriceModel) -> PriceMethod:
-    return cast(PriceMethod, import_module(f"{__package__}.{_METHODS[type(model)][0]}"))
+def columns_used(model: PriceModel) -> list[str]:
+    """The columns that must travel to its tasks: those needed, and those used where they have a value."""
+    return list(dict.fromkeys([*columns_needed(model), *model.optional_columns()]))
+
+
+def method_of(model: PriceModel) -> PriceMethod:
+    # Imported on use, so that a task loads only the method that it runs.
+    return cast(PriceMethod, import_module(f"{__package__}.{model.module}"))
 
 
 @dataclass(frozen=True)
@@ -109,7 +100,7 @@ class _Screened:
         if not self.missing:
             return result
         message = f"Some sales were left out and have no gradient: {_lacking(self.missing)}."
-        note = Note("warning", "missing_values", message, sum(count for _, count in self.missing))
+        note = Note("missing_values", message, sum(count for _, count in self.missing))
         return replace(result, notes=(*result.notes, note))
 
     def _is_whole(self, part: pd.DataFrame) -> bool:

@@ -91,6 +91,32 @@ def fit_whole(state: Reduction, sales: pd.DataFrame) -> PriceResult:
     return PriceResult(**vars(state.result()), gradients=state.evaluate(sales))
 
 
+def gradients_frame(
+    index: pd.Index,
+    markets: np.ndarray,
+    amenities: Sequence[str],
+    gradients: np.ndarray,
+    curvatures: np.ndarray,
+    reasons: np.ndarray,
+) -> pd.DataFrame:
+    """From `gradients` of shape (sales, amenities) and `curvatures` of (sales, amenities, amenities)."""
+    columns = {
+        "market": markets,
+        "gradient": gradients[:, 0],
+        "curvature": curvatures[:, 0, 0],
+        "reason": reasons,
+    }
+    if len(amenities) > 1:
+        for a, first in enumerate(amenities):
+            columns[f"gradient:{first}"] = gradients[:, a]
+            columns |= {
+                f"curvature:{first}:{other}": curvatures[:, a, b] for b, other in enumerate(amenities)
+            }
+    # Stated types spare pandas a search of the text columns for dates.
+    typed = {name: pd.Series(each, index, each.dtype, copy=False) for name, each in columns.items()}
+    return pd.DataFrame(typed, copy=False)
+
+
 def with_t_statistics(choices: pd.DataFrame, estimates: pd.DataFrame) -> pd.DataFrame:
     """Add `gradient_t`, where a price model's estimates give each market's implicit price an error."""
     own = estimates[(estimates["term"] == "gradient") & estimates["market"].notna()].set_index("market")

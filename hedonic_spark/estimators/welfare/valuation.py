@@ -139,9 +139,7 @@ def _choose_households(demands: pd.DataFrame, values: Arrays) -> tuple[np.ndarra
     kept, notes = values["weight"] > 0, []
     for code, reason in _LEFT_OUT.items():
         if count := round(values["weight"][kept & failed[code]].sum()):
-            notes.append(
-                Note("warning", code, f"Some households ({count:,}) {reason}, and are not valued.", count)
-            )
+            notes.append(Note(code, f"Some households ({count:,}) {reason}, and are not valued.", count))
         kept &= ~failed[code]
     if not kept.any():
         cause = " ".join(["No household can be valued.", *(note.message for note in notes)])
@@ -220,7 +218,7 @@ def _cautions(households: pd.DataFrame, values: Arrays, held: Mapping[str, Any],
     }
     for code, (concerned, caution) in cautions.items():
         if count := round(values["weight"][np.asarray(concerned)].sum()):
-            yield Note("warning", code, f"Some households ({count:,}) {caution}.", count)
+            yield Note(code, f"Some households ({count:,}) {caution}.", count)
     if held["income_cuts"]:
         cuts = ", ".join(f"{cut:,.0f}" if cut >= 100 else f"{cut:.3g}" for cut in held["income_cuts"])
-        yield Note("info", "welfare_income_groups", f"The income groups are divided at {cuts}.")
+        yield Note("welfare_income_groups", f"The income groups are divided at {cuts}.")

@@ -68,13 +68,13 @@ def coverage_notes(
         own = covered[annual["year"] == year]
         how = "Totals are scaled to 12 months" if summed else "Its levels rest on that part alone"
         how = how if own.any() else f"No site reaches {rule}, so the year is left out"
-        notes.append(Note("warning", "part_year", f"{year} is a part year of {name}: {sign}. {how}."))
+        notes.append(Note("part_year", f"{year} is a part year of {name}: {sign}. {how}."))
     if thin := int((~covered).sum()):
         message = f"{thin:,} of {len(covered):,} site-years of {name} fall short of {rule}, and are left out."
-        notes.append(Note("warning", "low_coverage", message, thin))
+        notes.append(Note("low_coverage", message, thin))
     if summed and (short := int((covered & (annual["months"] < 12)).sum())):
         message = f"{short:,} site-years of {name} lack months. Totals are scaled to 12 months."
-        notes.append(Note("info", "scaled_totals", message, short))
+        notes.append(Note("scaled_totals", message, short))
     return notes
 
 

@@ -138,7 +138,7 @@ def without_events(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[Note]]:
     message = (
         f"{left:,} monitor-years have no row that excludes all events, so they keep some or all of them."
     )
-    return rows[best], [Note("warning", "events_kept", message, left)] * bool(left)
+    return rows[best], [Note("events_kept", message, left)] * bool(left)
 
 
 def first_pollutant(found: Described) -> str:

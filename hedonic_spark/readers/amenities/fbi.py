@@ -85,7 +85,7 @@ def rates(rows: pd.DataFrame, files: Sequence[Described]) -> tuple[pd.DataFrame,
     message = (
         f"These names each stand for several agencies in one year, and are left out: {'; '.join(names)}."
     )
-    notes = [Note("warning", "ambiguous_cities", message, len(names))] * bool(names)
+    notes = [Note("ambiguous_cities", message, len(names))] * bool(names)
     return rows.assign(value=rows["value"].mask(twice)), notes
 
 

@@ -60,7 +60,7 @@ def locate(sites: Iterable[str], places: pd.DataFrame) -> tuple[pd.DataFrame, li
                     loose += [f"{site} at {name}"] * is_loose
                 break
     message = f"{len(loose):,} joint agencies are placed at one city: {'; '.join(loose[:_LISTED])}."
-    notes = [Note("info", "joint_agencies", message, len(loose))] * bool(loose)
+    notes = [Note("joint_agencies", message, len(loose))] * bool(loose)
     return pd.DataFrame(located, columns=["site", "latitude", "longitude"]), notes
 
 

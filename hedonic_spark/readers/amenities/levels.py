@@ -45,7 +45,7 @@ def site_levels(name: str, amenity: Amenity, months: pd.DataFrame, sites: pd.Dat
     notes = [*described_series(name, amenity, months), *coverage_notes(name, amenity, annual, covered, parts)]
     if amenity.days_over is not None and not annual["days_over"].any():
         message = f"No day of {name} is over {amenity.days_over}: the highest is {annual['highest'].max():g}."
-        notes.append(Note("warning", "no_days_over", message))
+        notes.append(Note("no_days_over", message))
     levels = annual[covered].groupby(["key", "year"], as_index=False)
     levels = levels.agg(site=("site", "last"), **{column: (column, "mean") for column in ("level", *PLACE)})
     if sites is not None:
@@ -82,4 +82,4 @@ def _unplaced(name: str, levels: pd.DataFrame) -> list[Note]:
         len(lost) > _LISTED
     )
     message = f"{len(lost):,} sites of {name} have readings but no place, and are left out: {listed}{rest}."
-    return [Note("warning", "unplaced_readings", message, len(lost))]
+    return [Note("unplaced_readings", message, len(lost))]

@@ -61,8 +61,8 @@ def described_series(name: str, amenity: Amenity, months: pd.DataFrame) -> list[
         return []
     series = ", ".join(filter(None, [statistic, pollutant, standard]))
     if amenity.days_over is not None:
-        return [Note("info", "series", f"{name} counts the days over {amenity.days_over} of: {series}.")]
-    return [Note("info", "series", f"{name} is read as: {series}{f', in {unit}' * bool(unit)}.")]
+        return [Note("series", f"{name} counts the days over {amenity.days_over} of: {series}.")]
+    return [Note("series", f"{name} is read as: {series}{f', in {unit}' * bool(unit)}.")]
 
 
 def _has_no_dates(rows: pd.DataFrame) -> bool:

@@ -5,6 +5,8 @@ from typing import Any
 
 from markupsafe import Markup
 
+from hedonic_spark.notes.catalogue import remedy_of, topic_of
+from hedonic_spark.notes.entry import Topic
 from hedonic_spark.report import values, wording
 from hedonic_spark.report.figures import count, counted
 from hedonic_spark.report.markup import Blocks, aside, block, folded, table, with_code
@@ -16,38 +18,8 @@ Kind = tuple[str, str]
 Items = list[tuple[str, str]]
 """Where, and the message."""
 
-_FAILED = ("Part of the study failed", "Its figures are missing from this report.")
-_OTHER = ("Other warnings", "")
-_CODES = {
-    ("Some figures cannot be given", "They are left blank, and not guessed."): (
-        "not_identified empty_set no_dollar_values counterfactual_not_identified market_not_fitted withheld"
-    ),
-    ("Weak identification", "The data say little about some figures, which may be far off."): (
-        "weak_instrument weak_instruments irrelevant_instrument several_solutions few_moves "
-        "uncertain_persistence levels_too_close"
-    ),
-    ("Wrong signs", "Some prices imply that buyers prefer worse conditions: a sign of noise or bias."): (
-        "wrong_sign welfare_wrong_sign"
-    ),
-    ("Some choices do not fit the model", "Under it, those buyers would have chosen otherwise."): (
-        "second_order_violated welfare_second_order"
-    ),
-    ("Loans or buyers are poorly matched", "Income, race and repeat purchases may not be representative."): (
-        "low_match_rate false_match_rate race_agreement"
-    ),
-    ("Extrapolation", "Some changes go beyond the levels that anyone was seen to buy."): (
-        "welfare_outside_range welfare_below_zero"
-    ),
-    ("Some households are left out", "The figures describe the rest, who may differ."): (
-        "welfare_no_curve welfare_no_level no_level"
-    ),
-    ("The intervals are doubtful", "They may be too narrow."): (
-        "failed_draws few_draws few_clusters missing_in_draws draws_differ"
-    ),
-}
-GRAVITY: list[Kind] = [_FAILED, *_CODES, _OTHER]
+GRAVITY: list[Kind] = [topic.value for topic in Topic]
 
-_KIND_OF = {code: kind for kind, codes in _CODES.items() for code in codes.split()}
 _WHATEVER_POLICY = ("welfare_wrong_sign", "welfare_second_order", "welfare_no_curve")
 _BEFORE_BOOTSTRAP = ("formula_errors", "gradients_taken_as_known")
 _MINOR_SHARE = 0.01
@@ -67,7 +39,7 @@ def cautions(results: Results) -> Blocks:
 
 def warning(kind: Kind, items: Items) -> Markup:
     shown = [(where, with_code(message)) for where, message in items[:_MOST_ITEMS]]
-    in_view = 2 * _ITEMS_IN_VIEW if kind in (_FAILED, _OTHER) else _ITEMS_IN_VIEW
+    in_view = 2 * _ITEMS_IN_VIEW if kind == Topic.FAILED.value else _ITEMS_IN_VIEW
     more = count(len(items) - in_view)
     return block("warning", kind=kind, items=shown[:in_view], rest=shown[in_view:], more=more)
 
@@ -96,11 +68,16 @@ def all_notes(results: Results) -> Blocks:
     if len(notes):
         first = notes.sort_values("severity", key=lambda kinds: kinds == "info", kind="stable")[:_MOST_NOTES]
         rows = [
-            (", ".join(filter(None, (note.stage, note.model))), note.severity, with_code(note.message))
+            (
+                ", ".join(filter(None, (note.stage, note.model))),
+                note.severity,
+                with_code(note.message),
+                with_code("" if note.severity == "info" else remedy_of(note.code)),
+            )
             for note in first.itertuples()
         ]
         more = [aside(f"These are the first {_MOST_NOTES}.")] * (len(notes) > _MOST_NOTES)
-        yield folded(counted(len(notes), "note"), table(["Step", "Kind", "Note"], rows, 3), *more)
+        yield folded(counted(len(notes), "note"), table(["Step", "Kind", "Note", "Remedy"], rows, 4), *more)
 
 
 def _warnings(results: Results, minor: bool) -> list[Any]:
@@ -126,7 +103,7 @@ def _is_minor(results: Results, note: Any) -> bool:
 
 
 def _kind(note: Any) -> Kind:
-    return _FAILED if note.severity == "error" else _KIND_OF.get(note.code, _OTHER)
+    return (Topic.FAILED if note.severity == "error" else topic_of(note.code)).value
 
 
 def _of_demand(study: Study, note: Any) -> bool:

@@ -67,4 +67,4 @@ def mismatch_notes(rows: pd.DataFrame) -> Iterator[tuple[str, str, Note]]:
             f"{len(own):,} figures have no interval, because a draw that counts every row once does not give "
             "their estimates back. The fit may have several solutions."
         )
-        yield region, model, Note("warning", "draws_differ", message, len(own))
+        yield region, model, Note("draws_differ", message, len(own))

@@ -10,7 +10,7 @@ from pyspark.sql import DataFrame
 
 from hedonic_spark.estimators.bootstrap.chain import Chain
 from hedonic_spark.estimators.demand.choices import numbers
-from hedonic_spark.estimators.prices.methods import columns_needed
+from hedonic_spark.estimators.prices.methods import columns_used
 from hedonic_spark.stages.context import Context
 from hedonic_spark.stages.demand import Buyers, choices_from_given, given_choices
 from hedonic_spark.stages.gather import Layout, sales_frame
@@ -39,7 +39,7 @@ class Regions:
         """`further` names columns of the sales that the caller needs."""
         if study.sales is None:
             return cls(study, None)
-        priced = [*further, *(name for model in study.prices.values() for name in columns_needed(model))]
+        priced = [*further, *(name for model in study.prices.values() for name in columns_used(model))]
         chosen = [name for model in study.demand.values() for name in model.attributes_used()]
         houses, both = Layout.of(study, priced), Layout.of(study, [*priced, *chosen], bool(study.demand))
         # A price model's `income` or `race` is the sales file's, and a demand model's may be the mortgage's.
@@ -77,7 +77,7 @@ class Regions:
         )
         sales, choices = {}, dict[str | None, pd.DataFrame]()
         for name, model in study.prices.items():
-            own = Layout.of(study, columns_needed(model))
+            own = Layout.of(study, columns_used(model))
             sales[name] = own.for_prices(rows[[*own.plain, *own.amenities, *own.attributes]], model)
             if study.demand_on(name):
                 bought = rows.assign(**{column: rows[_BUYERS + column] for column in self._shared()})

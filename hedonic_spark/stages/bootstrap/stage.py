@@ -33,7 +33,7 @@ def run(context: Context) -> int:
     keys, seconds = {}, {}
     for row in sorted(prepared.select("region", "key", "seconds", "failure").collect()):
         if row.failure:
-            context.note(row.region, [Note("error", "no_draws", f"There are no intervals. {row.failure}")])
+            context.note(row.region, [Note("no_draws", f"There are no intervals. {row.failure}")])
         else:
             keys[row.region], seconds[row.region] = row.key, row.seconds
     _draw(context, settings, prepared, _pending(context, settings, keys), seconds)

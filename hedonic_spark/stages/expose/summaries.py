@@ -117,9 +117,7 @@ def _notes(amenity: str, years: pd.DataFrame) -> Iterator[Note]:
     rows, far = int(years["rows"].sum()), int(years["far"].sum())
     if missing := rows - int(years["sales"].sum()):
         cause = "no site is in reach, or the value is not a number"
-        yield Note(
-            "warning", "no_level", f"{missing:,} of {rows:,} sales have no {amenity}: {cause}.", missing
-        )
+        yield Note("no_level", f"{missing:,} of {rows:,} sales have no {amenity}: {cause}.", missing)
     if far:
         message = f"{far:,} of {rows:,} sales are over {_FAR_KM} km from every site of {amenity}."
-        yield Note("warning", "far_from_sites", f"{message} Consider `radius_km`.", far)
+        yield Note("far_from_sites", f"{message} Consider `radius_km`.", far)

@@ -48,10 +48,10 @@ def _part_years(study: Study, annual: pd.DataFrame) -> list[Note]:
     first, last = study.year_span()
     return [
         Note(
-            "warning" if year == study.base_year or (study.years and first <= year <= last) else "info",
             "cpi_part_year",
             f"The CPI of {year} is the mean of only {months} months.",
             months,
+            minor=not (year == study.base_year or (study.years and first <= year <= last)),
         )
         for year, months in annual.loc[annual["months"] < 12, ["year", "months"]].to_numpy().tolist()
     ]

@@ -87,9 +87,7 @@ def notes_by_source(rows: Rows) -> dict[str, list[Note]]:
     flags = [flag for flag in _FLAGS if flag in names_of(rows)]
     return {
         each["source"]: [
-            Note("warning", flag, f"{each[flag]:,} sales {_FLAGS[flag]}.", each[flag])
-            for flag in flags
-            if each[flag]
+            Note(flag, f"{each[flag]:,} sales {_FLAGS[flag]}.", each[flag]) for flag in flags if each[flag]
         ]
         for each in counts_by_source(rows, flags)
     }

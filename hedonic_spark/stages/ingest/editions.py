@@ -109,7 +109,7 @@ def without_replaced(loading: Loading, inputs: Sequence[Input], loans: Rows) -> 
         message = (
             f"The {count:,} loans of {year} in {by_id[source].name} are left out: {replaced[source, year]}."
         )
-        loading.context.note(source, [Note("warning", "replaced_edition", message, count)])
+        loading.context.note(source, [Note("replaced_edition", message, count)])
         loading.withdraw(source, count)
     return gone.where(~is_gone).drop("edition")
 

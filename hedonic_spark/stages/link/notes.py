@@ -46,23 +46,19 @@ def loan_notes(tallies: pd.DataFrame, study: Study) -> Iterator[Note]:
     named = tallies.assign(outcome=[OUTCOMES[code] for code in tallies["outcome"]])
     matched = named[named["outcome"].isin(RULES)]
     count, total = int(matched["sales"].sum()), int(named["sales"].sum())
-    yield Note(
-        "info", "loans_matched", f"{count:,} of {total:,} sales ({count / total:.1%}) have a loan.", count
-    )
+    yield Note("loans_matched", f"{count:,} of {total:,} sales ({count / total:.1%}) have a loan.", count)
     for reason, said in _UNMATCHED.items():
         if left := int(named.loc[named["outcome"] == reason, "sales"].sum()):
-            yield Note("info", f"unmatched_{reason}", f"{left:,} unmatched sales {said}.", left)
+            yield Note(f"unmatched_{reason}", f"{left:,} unmatched sales {said}.", left)
     if tested := matched["with_false_share"].sum():
         rate = matched["false_share"].sum() / tested
         said = f"A placebo on other tracts puts {rate:.2%} of the loan matches down to chance."
-        yield Note("warning" if rate > _HIGH_FALSE_RATE else "info", "false_match_rate", said)
+        yield Note("false_match_rate", said, minor=rate <= _HIGH_FALSE_RATE)
     elif count:
-        yield Note(
-            "warning", "no_placebo", "The loans lie in one tract, so false matches cannot be estimated."
-        )
+        yield Note("no_placebo", "The loans lie in one tract, so false matches cannot be estimated.")
     if missing := count - int(matched["with_income"].sum()):
         why = ", or are of a year that the CPI lacks" if study.cpi else ""
-        yield Note("info", "no_income", f"{missing:,} matched loans report no income{why}.", missing)
+        yield Note("no_income", f"{missing:,} matched loans report no income{why}.", missing, minor=True)
     for county, own in named.groupby("county"):
         yield from _low_rates(str(county), own)
 
@@ -80,26 +76,22 @@ def _low_rates(county: str, tallies: pd.DataFrame) -> Iterator[Note]:
         found, total = int(matched[years].sum()), int(sales[years].sum())
         where = f"In county {county} in {', '.join(map(str, years))}"
         said = f"{where}, only {found:,} of {total:,} sales match a loan. {cause}"
-        yield Note("warning", "low_match_rate", said, total - found)
+        yield Note("low_match_rate", said, total - found)
 
 
 def household_notes(tallies: pd.DataFrame) -> Iterator[Note]:
     """How many purchases were followed, how many were set aside and why, and race agreement."""
     repeats = int(tallies["repeat"].sum())
-    yield Note("info", "repeat_purchases", f"{repeats:,} purchases are by households seen before.", repeats)
+    yield Note("repeat_purchases", f"{repeats:,} purchases are by households seen before.", repeats)
     for status, said in _UNTRUSTED.items():
         if count := int(tallies[status].sum()):
             unusable = status in ("not_a_person", "no_name") and count > tallies["sales"].sum() / 2
             advice = " Check `buyer` in [sales.columns]." if unusable else ""
-            yield Note(
-                "warning" if unusable else "info", status, f"{count:,} purchases {said}.{advice}", count
-            )
+            yield Note(status, f"{count:,} purchases {said}.{advice}", count, minor=not unusable)
     if pairs := int(tallies["race_pairs"].sum()):
         share = tallies["race_agrees"].sum() / pairs
         said = f"Race agrees in {share:.1%} of {pairs:,} pairs of a household's successive loans."
         if share < _LOW_RACE_AGREEMENT and pairs >= _LEAST_SALES:
-            yield Note(
-                "warning", "race_agreement", f"{said} Many households or loans may be mismatched.", pairs
-            )
+            yield Note("race_agreement", f"{said} Many households or loans may be mismatched.", pairs)
         else:
-            yield Note("info", "race_agreement", said, pairs)
+            yield Note("race_agreement", said, pairs, minor=True)

@@ -90,7 +90,7 @@ def attribute_rules(
         f"The sample rules on {', '.join(dict.fromkeys(skipped))} were skipped for want of columns. "
         "Name them in sample.columns (year_built in sales.columns), or switch the rules off."
     )
-    return rules, [Note("warning", "rule_skipped", message)] if skipped else []
+    return rules, [Note("rule_skipped", message)] if skipped else []
 
 
 def later_rules(study: Study, keep: Keep) -> Iterator[Rule]:

@@ -129,14 +129,14 @@ def _region_notes(study: Study, counts: pd.DataFrame) -> list[Note]:
     if kept.empty:
         dropped = counts.groupby("rule")["sales"].sum().sort_values(ascending=False)
         causes = ", ".join(f"{rule} dropped {count:,}" for rule, count in dropped.items())
-        return [Note("error", "no_sales", f"No sale is left: {causes}. Check `years` and [sample].")]
+        return [Note("no_sales", f"No sale is left: {causes}. Check `years` and [sample].")]
     notes = []
     if parcels := int(kept["multi_parcel"].sum()):
         message = (
             f"{parcels:,} kept sales are deeds of several parcels, whose price is not one house's. "
             "Set sample.multi_parcel = true to drop them."
         )
-        notes.append(Note("warning", "multi_parcel", message, parcels))
+        notes.append(Note("multi_parcel", message, parcels))
     if study.cpi is None and kept["year"].nunique() > 1:
-        notes.append(Note("warning", "nominal_prices", "Prices are not adjusted for inflation. Add [cpi]."))
+        notes.append(Note("nominal_prices", "Prices are not adjusted for inflation. Add [cpi]."))
     return notes

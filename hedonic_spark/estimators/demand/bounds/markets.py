@@ -53,7 +53,7 @@ def treat_insignificant(
     count = int(touched.sum())
     listed = f"markets whose implicit price is not significant at 5%: {', '.join(markets)}."
     message = _TREATMENTS[model.insignificant].format(count=count, markets=listed)
-    return rows, [Note("info", "insignificant_markets", message, count)]
+    return rows, [Note("insignificant_markets", message, count)]
 
 
 def market_ranks(rows: pd.DataFrame, model: Bounds) -> dict[str, float]:

@@ -113,7 +113,7 @@ def _prepare(
         held["ranks"] = market_ranks(rows, model)
     if held["ranks"]:
         message = f"`market_rank` was built by ranking {len(held['ranks'])} markets by their mean level."
-        notes.append(Note("info", "market_rank_built", message))
+        notes.append(Note("market_rank_built", message))
     return rows, notes + treated
 
 
@@ -188,9 +188,9 @@ def _set_notes(
     found = f"If {_SORTING[model.sorting]}, the slope is {lower} and {upper}."
     if empty:
         remedy = "No slope meets every assumption: check `sorting`, and the sign of each instrument."
-        yield Note("warning", "empty_set", f"The set is empty. {found} {remedy}")
+        yield Note("empty_set", f"The set is empty. {found} {remedy}")
     else:
-        yield Note("info", "bounds", found)
+        yield Note("bounds", found)
 
 
 def _fan(grid: np.ndarray, pivot: tuple[float, float], ends: Mapping[str, float]) -> list[Line]:

@@ -63,6 +63,6 @@ def strength_notes(strengths: Mapping[str, Strength]) -> Iterator[Note]:
                 message += " Its Anderson-Rubin set is every slope outside {:.6g} to {:.6g}.".format(
                     *strength.gap
                 )
-            yield Note("warning", "irrelevant_instrument", message)
+            yield Note("irrelevant_instrument", message)
         elif strength.first_stage_f < _WEAK:
-            yield Note("warning", "weak_instrument", f"{found}, so its interval may be too narrow.")
+            yield Note("weak_instrument", f"{found}, so its interval may be too narrow.")

@@ -32,6 +32,7 @@ from hedonic_spark.estimators.demand.protocol import DemandResult
 from hedonic_spark.estimators.demand.summary import curves_frame, summarise
 from hedonic_spark.estimators.regression import SIGNIFICANT, invert_gram
 from hedonic_spark.estimators.result import Note
+from hedonic_spark.study.amenities import Kind
 from hedonic_spark.study.demand import JointLikelihood
 
 
@@ -75,7 +76,7 @@ class _LogLikelihood:
 
 
 def fit_joint(
-    choices: pd.DataFrame, model: JointLikelihood, tuning: Mapping[str, Any] | None
+    choices: pd.DataFrame, model: JointLikelihood, kind: Kind | None, tuning: Mapping[str, Any] | None
 ) -> DemandResult:
     """The demands are for the amenity in `level` (else the first), with the others held where they are."""
     amenities, held = model.amenities, tuning or {}

@@ -125,4 +125,4 @@ def _add_fit(terms: Terms, problem: Problem, point: np.ndarray) -> list[Note]:
     fit = pseudo_r_squared(problem.design, problem.utility.jacobian(problem.sample.buyers), point)
     terms.add({"pseudo_r_squared": fit})
     message = "There is no pseudo R-squared: a curvature is zero or unknown, or a log-likelihood is positive."
-    return [Note("info", "no_pseudo_r_squared", message)] if np.isnan(fit) else []
+    return [Note("no_pseudo_r_squared", message)] if np.isnan(fit) else []

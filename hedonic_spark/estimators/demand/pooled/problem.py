@@ -100,7 +100,7 @@ def _bent(missed: float) -> Note:
         f"The gradients are not straight: lines miss {missed:.2%} of their variance within markets, "
         'which biases this method. Use method = "likelihood".'
     )
-    return Note("warning", "gradients_not_straight", message)
+    return Note("gradients_not_straight", message)
 
 
 def _require_variation(design: Design) -> None:

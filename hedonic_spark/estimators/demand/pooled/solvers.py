@@ -78,11 +78,11 @@ def by_gmm(design: Design, buyers: Buyers, utility: Utility, warm: list[np.ndarr
     statistic = max(-2 * peak.value, 0.0)
     test = {"j_statistic": statistic, "j_degrees_of_freedom": float(spare)}
     if not spare:
-        note = Note("info", "exactly_identified", "There are as many moments as parameters, so no J test.")
+        note = Note("exactly_identified", "There are as many moments as parameters, so no J test.")
         return replace(solution, diagnostics=solution.diagnostics | test, notes=(note,))
     test["j_p_value"] = float(chdtrc(spare, statistic))
     message = f"The J test rejects the model: {statistic:.1f} on {spare} degrees of freedom."
-    notes = (Note("warning", "j_test_rejects", message),) if test["j_p_value"] < 0.05 else ()
+    notes = (Note("j_test_rejects", message),) if test["j_p_value"] < 0.05 else ()
     return replace(solution, diagnostics=solution.diagnostics | test, notes=notes)
 
 

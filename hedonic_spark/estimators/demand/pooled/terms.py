@@ -57,7 +57,6 @@ def absent_notes(design: Design) -> Iterator[Note]:
     """Says why some coefficients are NaN."""
     if count := int(design.absent.sum()):
         yield Note(
-            "info",
             "no_buyers",
             f"{count} coefficients have no estimate, as no buyer has that attribute.",
             count,
@@ -68,17 +67,15 @@ def method_notes(model: DemandModel) -> Iterator[Note]:
     """What a reader must know of a method, whatever the data."""
     if isinstance(model, Rosen):
         message = "Rosen's slope is biased upward, since tastes decide the level. It is a comparison only."
-        yield Note("warning", "comparison_only", message)
+        yield Note("comparison_only", message)
     if isinstance(model, Horizontal):
-        yield Note(
-            "warning", "comparison_only", "The slope is assumed to be zero. This is a comparison only."
-        )
+        yield Note("comparison_only", "The slope is assumed to be zero. This is a comparison only.")
     if isinstance(model, Gmm | Likelihood) and model.trim and not getattr(model, "truncated", False):
         message = (
             "Trimming on the level biases the estimates, and this fit does not allow for it. Set trim = 0."
         )
-        yield Note("warning", "trimming_uncorrected", message)
+        yield Note("trimming_uncorrected", message)
     message = (
         "Standard errors from formulas take the gradients as known. The bootstrap allows for their error."
     )
-    yield Note("info", "gradients_taken_as_known", message)
+    yield Note("gradients_taken_as_known", message)

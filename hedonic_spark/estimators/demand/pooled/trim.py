@@ -37,7 +37,7 @@ class Trimmed:
             "wild_curvature": (self.wild, "further purchases, in tails where the curvature goes wild"),
         }
         return [
-            Note("info", code, f"The fit leaves out {count:,} {what}. They still get a curve.", count)
+            Note(code, f"The fit leaves out {count:,} {what}. They still get a curve.", count)
             for code, (count, what) in said.items()
             if count
         ]

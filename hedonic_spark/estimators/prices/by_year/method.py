@@ -19,10 +19,15 @@ from hedonic_spark.estimators.prices.kernel.panel import Panel, numbers
 from hedonic_spark.estimators.prices.kernel.surface import FINE, Slopes
 from hedonic_spark.estimators.prices.parametric.implicit import (
     count_wrong_signs,
-    gradients_frame,
     wrong_sign_note,
 )
-from hedonic_spark.estimators.prices.protocol import PriceResult, Reduction, Replicator, Terms
+from hedonic_spark.estimators.prices.protocol import (
+    PriceResult,
+    Reduction,
+    Replicator,
+    Terms,
+    gradients_frame,
+)
 from hedonic_spark.estimators.result import Note, Result, estimate_rows
 from hedonic_spark.study.by_year_prices import ByYear
 
@@ -138,13 +143,13 @@ class _Fit:
             message = (
                 f"{missing:,} sales have no gradient: their year has under {_FEWEST_A_YEAR} repeat sales."
             )
-            yield Note("warning", _THIN_YEAR, message, missing)
+            yield Note(_THIN_YEAR, message, missing)
         if self.noisy_years:
             message = (
                 f"In {self.noisy_years} years the mean gradient is within two standard errors of zero. "
                 "Demand that rests on these gradients is mostly noise."
             )
-            yield Note("warning", "noisy_gradient", message, self.noisy_years)
+            yield Note("noisy_gradient", message, self.noisy_years)
         if wrong:
             yield wrong_sign_note(self.model.amenity, wrong, self.terms)
 

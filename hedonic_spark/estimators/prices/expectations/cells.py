@@ -10,7 +10,7 @@ from hedonic_spark.estimators.fixed_effects import FixedEffects
 from hedonic_spark.estimators.prices.expectations.panel import Panel
 from hedonic_spark.estimators.regression import COLLINEAR
 from hedonic_spark.estimators.result import Note
-from hedonic_spark.study.parametric_prices import RationalExpectations
+from hedonic_spark.study.expectations import RationalExpectations
 
 _SPARE_PAIRS = 30
 
@@ -154,4 +154,4 @@ def left_out_notes(counts: Sequence[tuple[str, float]], small: Collection[str]) 
     for code, count in counts:
         if count:
             message = f"{count:,.0f} {messages[code]}"
-            yield Note("warning" if code == "small_period_pair" else "info", code, message, round(count))
+            yield Note(code, message, round(count))

@@ -11,7 +11,7 @@ from hedonic_spark.estimators.fixed_effects import FixedEffects
 from hedonic_spark.estimators.prices.expectations.cells import Cell, costly
 from hedonic_spark.estimators.prices.expectations.panel import Panel
 from hedonic_spark.estimators.regression import ols, weighted_quantile
-from hedonic_spark.study.parametric_prices import RationalExpectations
+from hedonic_spark.study.expectations import RationalExpectations
 
 Figures = dict[str, tuple[float, float]]
 """Estimate and standard error, by term."""

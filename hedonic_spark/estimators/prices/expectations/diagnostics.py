@@ -27,18 +27,18 @@ def diagnose(
             f"The first stage is weak (F = {strength:.1f}; a bias of about {bias:.1f} standard errors is to "
             "be expected), so intervals may miss. Use fewer, longer `periods`, or fewer amenities."
         )
-        notes.append(Note("warning", "weak_instruments", message))
+        notes.append(Note("weak_instruments", message))
     if line.rivals:
         slopes = zip(sample.model.amenities_used(), line.rivals[0], strict=True)
         listed = ", ".join(f"{name} {slope:.4g}" for name, slope in slopes)
         message = f"Other coefficients ({listed}) fit about as well. The data barely tell the two apart."
-        notes.append(Note("warning", "several_solutions", message))
+        notes.append(Note("several_solutions", message))
     if sample.model.measurement_error == "none" and correlation < -3 * error:
         message = (
             f"A house's successive innovations are negatively correlated ({correlation:.2f}), as when "
             'prices hold noise. That can bias the estimates badly: set `measurement_error = "price"`.'
         )
-        notes.append(Note("warning", "noisy_prices", message))
+        notes.append(Note("noisy_prices", message))
     return {
         "pairs": (sum(cell.weights.sum() for cell in cells), np.nan),
         "first_stage_f": (strength, np.nan),

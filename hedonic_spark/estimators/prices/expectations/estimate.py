@@ -12,7 +12,7 @@ from hedonic_spark.estimators.prices.expectations.cells import Cell, Span
 from hedonic_spark.estimators.prices.expectations.panel import Panel
 from hedonic_spark.estimators.prices.expectations.solve import Criterion, choose_minimum, not_identified
 from hedonic_spark.estimators.regression import invert_gram
-from hedonic_spark.study.parametric_prices import RationalExpectations
+from hedonic_spark.study.expectations import RationalExpectations
 
 
 @dataclass(frozen=True, slots=True, eq=False)

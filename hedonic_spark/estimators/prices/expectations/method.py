@@ -12,7 +12,7 @@ from hedonic_spark.estimators.prices.expectations.region import Region
 from hedonic_spark.estimators.prices.expectations.surface import Surface
 from hedonic_spark.estimators.prices.protocol import PriceResult, Terms
 from hedonic_spark.estimators.result import Result
-from hedonic_spark.study.parametric_prices import RationalExpectations
+from hedonic_spark.study.expectations import RationalExpectations
 
 
 def start(model: RationalExpectations, terms: Terms) -> "_Gathering":

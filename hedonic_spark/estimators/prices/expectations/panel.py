@@ -11,7 +11,7 @@ from scipy import sparse
 from hedonic_spark.errors import EstimationError
 from hedonic_spark.estimators.prices.parametric.rows import numbers
 from hedonic_spark.estimators.regression import group_sums, score_products, small_sample
-from hedonic_spark.study.parametric_prices import RationalExpectations
+from hedonic_spark.study.expectations import RationalExpectations
 
 
 @dataclass(frozen=True, slots=True, eq=False)

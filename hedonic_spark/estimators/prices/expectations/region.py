@@ -26,7 +26,7 @@ from hedonic_spark.estimators.result import (
     estimate_rows,
     stack,
 )
-from hedonic_spark.study.parametric_prices import RationalExpectations
+from hedonic_spark.study.expectations import RationalExpectations
 
 
 class Region:
@@ -67,7 +67,7 @@ class Region:
             pooled |= comparisons.market_efficiency(sample)
         except EstimationError as error:
             message = f"The efficient-market test, on houses sold three times, was not run. {error.cause}"
-            notes.append(Note("info", "no_efficiency_test", message))
+            notes.append(Note("no_efficiency_test", message))
         estimates, curves = [_rows(pooled)], []
         for code, name in enumerate(self.panel.periods):
             figures, lines = surface.mean_house(sample, code, self.grids)
@@ -75,7 +75,7 @@ class Region:
                 figures |= comparisons.cross_section(sample, code)
             except EstimationError as error:
                 message = f"Period {name} has no cross-section comparison. {error.cause}"
-                notes.append(Note("warning", "no_cross_section", message))
+                notes.append(Note("no_cross_section", message))
             estimates.append(_rows(figures, name))
             curves += lines
         estimates.append(_persistence_rows(cells, found))

@@ -11,9 +11,10 @@ from hedonic_spark.estimators.prices.expectations.cells import Cell
 from hedonic_spark.estimators.prices.expectations.comparisons import Figures, Sample
 from hedonic_spark.estimators.prices.expectations.estimate import Estimate
 from hedonic_spark.estimators.prices.expectations.panel import period_names
-from hedonic_spark.estimators.prices.parametric.implicit import Scale, gradients_frame
+from hedonic_spark.estimators.prices.parametric.implicit import Scale
+from hedonic_spark.estimators.prices.protocol import gradients_frame
 from hedonic_spark.estimators.result import curve_rows
-from hedonic_spark.study.parametric_prices import RationalExpectations
+from hedonic_spark.study.expectations import RationalExpectations
 
 _LOG = Scale(0)
 

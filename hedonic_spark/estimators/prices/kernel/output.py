@@ -7,7 +7,7 @@ import pandas as pd
 
 from hedonic_spark.errors import EstimationError
 from hedonic_spark.estimators.prices.kernel.surface import COLLINEAR, REASONS, THIN, Slopes
-from hedonic_spark.estimators.prices.protocol import Terms
+from hedonic_spark.estimators.prices.protocol import Terms, gradients_frame
 from hedonic_spark.estimators.result import CURVE_COLUMNS, Note
 from hedonic_spark.study.kernel_prices import KernelModel
 
@@ -21,22 +21,12 @@ def in_rent(slopes: Slopes, deviation: np.ndarray, terms: Terms) -> Slopes:
     return Slopes(slopes.gradient * rate, slopes.curvature * (rate[:, None] / deviation), slopes.status)
 
 
-def gradients_frame(slopes: Slopes, market: np.ndarray, index: pd.Index, model: KernelModel) -> pd.DataFrame:
-    columns = {
-        "market": market,
-        "gradient": slopes.gradient[:, 0],
-        "curvature": slopes.curvature[:, 0, 0],
-        "reason": REASONS[slopes.status],
-    }
-    if model.second_amenity:
-        names = list(enumerate(model.kernel_amenities()))
-        columns |= {f"gradient:{name}": slopes.gradient[:, a] for a, name in names}
-        columns |= {
-            f"curvature:{name}:{by}": slopes.curvature[:, a, b] for a, name in names for b, by in names
-        }
-    # Stated types spare pandas a search of the text columns for dates.
-    typed = {name: pd.Series(each, index, each.dtype, copy=False) for name, each in columns.items()}
-    return pd.DataFrame(typed, copy=False)
+def slopes_frame(slopes: Slopes, market: np.ndarray, index: pd.Index, model: KernelModel) -> pd.DataFrame:
+    """The slopes as a gradients frame."""
+    reasons = REASONS[slopes.status]
+    return gradients_frame(
+        index, market, model.kernel_amenities(), slopes.gradient, slopes.curvature, reasons
+    )
 
 
 def grid_points(low: np.ndarray, high: np.ndarray, mean: np.ndarray, count: int = GRID_POINTS) -> np.ndarray:
@@ -85,7 +75,7 @@ def tally_notes(counts: np.ndarray, model: KernelModel, terms: Terms, where: str
         said = f"have a gradient of the wrong sign for {name}, which is a {terms.kinds.get(name)}"
         findings.append(("wrong_sign", count, said))
     return [
-        Note("warning", code, f"{count:,} of {sales:,} sales{where} {said}.", count)
+        Note(code, f"{count:,} of {sales:,} sales{where} {said}.", count)
         for code, count, said in findings
         if count
     ]

@@ -99,7 +99,7 @@ class _Plan:
     def gradients(self, lattice: Lattice, sales: pd.DataFrame) -> pd.DataFrame:
         year, found = pd.factorize(sales["year"])
         market = np.array([str(int(each)) for each in found], dtype=object)[year]
-        return output.gradients_frame(self.sale_slopes(lattice, sales), market, sales.index, self.model)
+        return output.slopes_frame(self.sale_slopes(lattice, sales), market, sales.index, self.model)
 
     def result(self, lattice: Lattice, pairs: float) -> Result:
         tuning = self.tuning

@@ -96,9 +96,7 @@ class _Robinson:
                 output.require_some(counts)
             except EstimationError as error:
                 failures.append(_in_market(name, error))
-                notes.append(
-                    Note("error", "market_not_fitted", f"{failures[-1].cause} {error.remedy}", len(own))
-                )
+                notes.append(Note("market_not_fitted", f"{failures[-1].cause} {error.remedy}", len(own)))
                 continue
             fits[name] = fit
             notes += output.tally_notes(counts, self.model, self.terms, f" in market {name}")
@@ -119,7 +117,7 @@ class _Robinson:
                 own = self.fits[name].slopes(levels[rows], self.terms)
                 gradient[rows], curvature[rows], status[rows] = own.gradient, own.curvature, own.status
         slopes = Slopes(gradient, curvature, status)
-        return output.gradients_frame(slopes, part["market"].to_numpy(dtype=object), part.index, self.model)
+        return output.slopes_frame(slopes, part["market"].to_numpy(dtype=object), part.index, self.model)
 
     def result(self) -> Result:
         fits = self.fits.items()

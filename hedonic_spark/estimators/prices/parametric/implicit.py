@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 from scipy.special import boxcox, inv_boxcox
 
 from hedonic_spark.estimators.prices.protocol import Terms
@@ -46,30 +45,6 @@ class Scale:
         return rent_rate * first, rent_rate * second
 
 
-def gradients_frame(
-    index: pd.Index,
-    markets: np.ndarray,
-    amenities: Sequence[str],
-    gradients: np.ndarray,
-    curvatures: np.ndarray,
-    reasons: np.ndarray,
-) -> pd.DataFrame:
-    """The frame that `prices.protocol` describes."""
-    columns = {
-        "market": markets,
-        "gradient": gradients[:, 0],
-        "curvature": curvatures[:, 0, 0],
-        "reason": reasons,
-    }
-    if len(amenities) > 1:
-        for a, first in enumerate(amenities):
-            columns[f"gradient:{first}"] = gradients[:, a]
-            columns |= {
-                f"curvature:{first}:{other}": curvatures[:, a, b] for b, other in enumerate(amenities)
-            }
-    return pd.DataFrame(columns, index=index)
-
-
 def level_grid(mean: float, deviation: float, least: float, greatest: float) -> list[float]:
     """Where curves are drawn: within three standard deviations of the mean, and within the data."""
     return np.linspace(
@@ -89,7 +64,6 @@ def wrong_sign_note(amenity: str, count: float, terms: Terms, where: str = "") -
     """Says that `count` gradients have the wrong sign."""
     kind = terms.kinds[amenity]
     return Note(
-        "warning",
         "wrong_sign",
         f"The gradient of {amenity!r} is {'positive' if kind == 'bad' else 'negative'} at {count:,.0f} "
         f"sales{where}, although it is a {kind}. Something left out of the model may move with it.",

@@ -9,11 +9,10 @@ import pandas as pd
 
 from hedonic_spark.errors import EstimationError
 from hedonic_spark.estimators.prices.parametric.design import Design
-from hedonic_spark.estimators.prices.parametric.implicit import gradients_frame
 from hedonic_spark.estimators.prices.parametric.market import Fitted, Plan, Scoring, Summing
 from hedonic_spark.estimators.prices.parametric.outputs import region_result
 from hedonic_spark.estimators.prices.parametric.rows import Rows, split_markets
-from hedonic_spark.estimators.prices.protocol import PriceResult, Terms
+from hedonic_spark.estimators.prices.protocol import PriceResult, Terms, gradients_frame
 from hedonic_spark.estimators.result import Result
 from hedonic_spark.study.parametric_prices import Parametric
 

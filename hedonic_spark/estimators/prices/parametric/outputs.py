@@ -39,9 +39,7 @@ def region_result(
             curve_rows("curvature", name, grid, curvature),
         ]
     failures = [
-        Note(
-            "error", "market_not_fitted", f"Market {name} was not fitted. {each.cause} {each.remedy}".strip()
-        )
+        Note("market_not_fitted", f"Market {name} was not fitted. {each.cause} {each.remedy}".strip())
         for name, each in markets.items()
         if isinstance(each, EstimationError)
     ]
@@ -59,7 +57,7 @@ def _warnings(plan: Plan, fits: Mapping[str, Fitted]) -> Iterator[Note]:
         message = (
             f"{unusable:,} sales were left out because a term has no value there, such as the log of zero."
         )
-        yield Note("warning", "term_undefined", message, unusable)
+        yield Note("term_undefined", message, unusable)
     for place, amenity in enumerate(plan.design.amenities):
         wrong = {name: fit.wrong_signs[place] for name, fit in fits.items() if fit.wrong_signs[place]}
         if wrong:
@@ -71,7 +69,7 @@ def _warnings(plan: Plan, fits: Mapping[str, Fitted]) -> Iterator[Note]:
             f"Standard errors are missing{_in_markets(lacking)}: there is one cluster, "
             "or Conley's variance is negative. Use smaller clusters or another distance."
         )
-        yield Note("warning", "no_standard_error", message)
+        yield Note("no_standard_error", message)
 
 
 def _in_markets(names: Sequence[str]) -> str:

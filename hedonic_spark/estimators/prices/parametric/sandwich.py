@@ -65,7 +65,7 @@ def few_clusters_notes(independent: float, where: str) -> list[Note]:
         f"The standard errors{where} rest on about {independent:.0f} independent groups of sales, and are "
         "likely too small or missing. Use smaller clusters or a shorter distance."
     )
-    return [Note("warning", "few_clusters", message)]
+    return [Note("few_clusters", message)]
 
 
 def _conley_products(points: np.ndarray, scores: np.ndarray, reach_km: float) -> np.ndarray:

@@ -10,7 +10,7 @@ from hedonic_spark.errors import EstimationError
 from hedonic_spark.estimators.prices.expectations import method
 from hedonic_spark.estimators.prices.protocol import Terms, fit_whole
 from hedonic_spark.simulate.unobservables import COEFFICIENTS, PERIODS, DriftingMarket
-from hedonic_spark.study.parametric_prices import RationalExpectations
+from hedonic_spark.study.expectations import RationalExpectations
 from tests.price_checks import assert_same_fit, by_term, draw_and_repeated_fit, fit_in_parts, notes_by_code
 
 TERMS = Terms(0.07, {"pm10": "bad", "ozone": "bad"})
