@@ -1,4 +1,4 @@
-"""Settings of the bootstrap and of the sensitivity table."""
+"""Settings of the bootstrap, the placebos and the sensitivity table."""
 
 from typing import Annotated, Literal, Self
 
@@ -28,6 +28,15 @@ class Bootstrap(Section):
         if (self.cluster == "block") != (self.block_km is not None):
             raise ValueError('needs `block_km` and cluster = "block" together. Give both or neither.')
         return self
+
+
+class Placebo(Section):
+    """Each price model again, on made-up maps of its amenity that cannot have moved prices."""
+
+    draws: NonNegativeInt = 200
+    """How many made-up maps. Raising it computes only the new ones, and 0 turns the placebos off."""
+    seed: NonNegativeInt = 0
+    """Fixes the maps."""
 
 
 class ExposureRule(Section):
