@@ -40,6 +40,8 @@ def broken_references(study: Study) -> Iterator[Problem]:
             yield f"policies.{name}.observed", "needs an amenity with readings.", "Use `levels` instead."
     yield from _clusters(study, starts[0])
     yield from _sensitivity(study)
+    if study.placebo and study.placebo.draws and not study.prices:
+        yield "placebo", "needs a price model to refit.", "Add [prices.NAME], or remove it."
     for name, method in (*study.prices.items(), *study.demand.items()):
         yield from method.conflicts(name, study)
     if study.sales is not None:

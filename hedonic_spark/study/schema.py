@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Field
 
 from hedonic_spark.study.amenities import Amenity, Kind
 from hedonic_spark.study.base import Section, Share
-from hedonic_spark.study.bootstrap import Bootstrap, Sensitivity
+from hedonic_spark.study.bootstrap import Bootstrap, Placebo, Sensitivity
 from hedonic_spark.study.by_year_prices import with_default_method
 from hedonic_spark.study.demand_model import DemandModel
 from hedonic_spark.study.link import Link
@@ -57,6 +57,7 @@ class Study(Section):
     policies: dict[str, Policy] = Field(default_factory=dict)
     bootstrap: Bootstrap | None = None
     sensitivity: Sensitivity | None = None
+    placebo: Placebo | None = None
     report: Report = Report()
 
     def year_span(self) -> tuple[int, int]:
