@@ -9,11 +9,19 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from hedonic_spark.errors import InputError
 from hedonic_spark.readers import columnar, text, workbooks
 from hedonic_spark.readers.expressions import evaluate
 from hedonic_spark.readers.layout import Described
 from hedonic_spark.readers.row import BROKEN_WIDTH, SKIPPED_WIDTH, Plan, Reader, Row, Status, reject_columns
-from hedonic_spark.readers.tally import Tally, conventions, footnotes_among
+from hedonic_spark.readers.tally import (
+    EXAMPLES,
+    Tally,
+    conventions,
+    footnotes_among,
+    problems_of,
+    rejects_error,
+)
 
 HEAD_ROWS = 300
 _BATCH_ROWS = 20_000
@@ -88,6 +96,15 @@ def read_local(reader: Reader, described: Described, source: str = "", head: boo
     )
     rows = _with(rows, "file", described.file.label)
     return LocalReading(_with(rows, "source", source), _with(rejects, "source", source), tally)
+
+
+def local_problems(reader: Reader, reading: LocalReading, share: float) -> Sequence[InputError]:
+    """A fault of the whole file, or else too many rejects."""
+    if problems := problems_of(reader, reading.tally):
+        return problems
+    if reading.tally.too_many_rejects(share):
+        return [rejects_error(reading.tally, reading.rejects.slice(0, EXAMPLES).to_pylist(), share)]
+    return []
 
 
 def head_cells(described: Described, cells: Sequence[int]) -> pa.Table:

@@ -1,7 +1,7 @@
 """Reading files for the preflight: nothing is raised, and no JVM starts."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -12,10 +12,10 @@ from hedonic_spark.errors import HedonicError, InputError
 from hedonic_spark.estimators.result import Note
 from hedonic_spark.readers.files import members
 from hedonic_spark.readers.layout import Layout
-from hedonic_spark.readers.local import LocalReading, read_local
+from hedonic_spark.readers.local import local_problems, read_local
 from hedonic_spark.readers.row import Reader
-from hedonic_spark.readers.tally import EXAMPLES, notes_of, problems_of, rejects_error
-from hedonic_spark.stages.ingest.role import Input
+from hedonic_spark.readers.tally import notes_of
+from hedonic_spark.stages.ingest.inputs import Input
 from hedonic_spark.study.schema import Study
 
 WHOLE_BYTES = 6_000_000
@@ -91,15 +91,6 @@ class Checking:
         if self.study.years and not (sales and sales.whole):
             return lacking
         return lacking & set(sales.rows["year"].dropna().astype(int)) if sales else set()
-
-
-def local_problems(reader: Reader, reading: LocalReading, share: float) -> Sequence[InputError]:
-    """A fault of the whole file, or else too many rejects."""
-    if problems := problems_of(reader, reading.tally):
-        return problems
-    if reading.tally.too_many_rejects(share):
-        return [rejects_error(reading.tally, reading.rejects.slice(0, EXAMPLES).to_pylist(), share)]
-    return []
 
 
 def no_rows(reader: Reader, path: str) -> InputError:

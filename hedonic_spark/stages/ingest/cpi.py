@@ -8,8 +8,9 @@ from hedonic_spark.errors import InputError, spans
 from hedonic_spark.estimators.result import Note
 from hedonic_spark.readers.cpi import annual_cpi, cpi_reader
 from hedonic_spark.stages.ingest.checking import Checking
+from hedonic_spark.stages.ingest.inputs import Finder, Input
 from hedonic_spark.stages.ingest.loading import Loading
-from hedonic_spark.stages.ingest.role import Finder, Input, Role
+from hedonic_spark.stages.ingest.role import Role
 from hedonic_spark.study.schema import Study
 
 

@@ -22,8 +22,8 @@ from hedonic_spark.readers.hmda.loans import LOANS
 from hedonic_spark.readers.layout import Described, Layout
 from hedonic_spark.readers.local import head_cells
 from hedonic_spark.readers.row import Plan, Row
+from hedonic_spark.stages.ingest.inputs import Input
 from hedonic_spark.stages.ingest.loading import Loading
-from hedonic_spark.stages.ingest.role import Input
 from hedonic_spark.stages.ingest.rows import Rows
 
 if TYPE_CHECKING:

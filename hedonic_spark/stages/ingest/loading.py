@@ -14,12 +14,11 @@ from hedonic_spark.errors import raise_all
 from hedonic_spark.readers.distributed import read_distributed
 from hedonic_spark.readers.files import members
 from hedonic_spark.readers.layout import Described
-from hedonic_spark.readers.local import read_local
+from hedonic_spark.readers.local import local_problems, read_local
 from hedonic_spark.readers.row import Reader
 from hedonic_spark.readers.tally import EXAMPLES, Tally, notes_of, problems_of, rejects_error
 from hedonic_spark.stages.context import Context
-from hedonic_spark.stages.ingest.checking import local_problems
-from hedonic_spark.stages.ingest.role import Input
+from hedonic_spark.stages.ingest.inputs import Input
 from hedonic_spark.store.frames import Rows, conform, to_arrow, to_pandas, to_spark
 from hedonic_spark.store.tables import TABLES
 

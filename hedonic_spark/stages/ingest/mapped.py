@@ -9,8 +9,9 @@ from hedonic_spark.readers.expressions import quoted
 from hedonic_spark.readers.mapped import choices_reader, mapped_reader, tract_of
 from hedonic_spark.readers.row import Reader, Row
 from hedonic_spark.stages.ingest.checking import Checking, no_rows
+from hedonic_spark.stages.ingest.inputs import Finder, Input
 from hedonic_spark.stages.ingest.loading import Loading
-from hedonic_spark.stages.ingest.role import Finder, Input, Role
+from hedonic_spark.stages.ingest.role import Role
 from hedonic_spark.stages.ingest.rows import with_attributes
 from hedonic_spark.study.schema import Study
 from hedonic_spark.study.sources import Source

@@ -10,8 +10,9 @@ from hedonic_spark.readers.hmda.loans import LOANS
 from hedonic_spark.readers.row import Row
 from hedonic_spark.stages.ingest import editions
 from hedonic_spark.stages.ingest.checking import Checking
+from hedonic_spark.stages.ingest.inputs import Finder, Input
 from hedonic_spark.stages.ingest.loading import Loading
-from hedonic_spark.stages.ingest.role import Finder, Input, Role
+from hedonic_spark.stages.ingest.role import Role
 from hedonic_spark.stages.ingest.rows import Rows, among_repeats, with_columns, with_copy
 from hedonic_spark.study.schema import Study
 

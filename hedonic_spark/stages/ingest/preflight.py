@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from hedonic_spark.errors import HedonicError
 from hedonic_spark.stages.ingest.checking import Checking
-from hedonic_spark.stages.ingest.role import Finder
+from hedonic_spark.stages.ingest.inputs import Finder
 from hedonic_spark.stages.ingest.sources import ROLES
 from hedonic_spark.study.schema import Study
 

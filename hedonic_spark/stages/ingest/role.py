@@ -1,49 +1,12 @@
 """What ingest needs to know about each kind of input."""
 
-import hashlib
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
-from hedonic_spark.errors import HedonicError
-from hedonic_spark.readers.files import InputFile, find_files
+from hedonic_spark.stages.ingest.checking import Checking
+from hedonic_spark.stages.ingest.inputs import Finder, Input
+from hedonic_spark.stages.ingest.loading import Loading
 from hedonic_spark.study.schema import Study
-
-if TYPE_CHECKING:
-    from hedonic_spark.stages.ingest.checking import Checking
-    from hedonic_spark.stages.ingest.loading import Loading
-
-
-@dataclass(frozen=True)
-class Input:
-    """Files whose rows are rebuilt together."""
-
-    role: str
-    name: str
-    """Tells it from the others of its role: a file's name, an amenity or a policy."""
-    label: str
-    files: Mapping[str, tuple[InputFile, ...]]
-    """By the key of the study that names them, which is also their reader's `key`."""
-    settings: Any = None
-    """What else affects its rows, as sections or plain values. A section's `path` does not count."""
-
-    @property
-    def id(self) -> str:
-        return f"{self.role}-{hashlib.sha256(self.name.encode(errors='replace')).hexdigest()[:10]}"
-
-
-@dataclass
-class Finder:
-    """Lists files, and gathers the problems so that all are reported at once."""
-
-    problems: list[HedonicError] = field(default_factory=list)
-
-    def __call__(self, path: str, key: str) -> tuple[InputFile, ...]:
-        try:
-            return find_files(path, key)
-        except HedonicError as problem:
-            self.problems.append(problem)
-            return ()
 
 
 @dataclass(frozen=True)
@@ -51,5 +14,5 @@ class Role:
     """`check` runs with no JVM. It and `load` get all the role's inputs, and ask `wants` which to read."""
 
     inputs: Callable[[Study, Finder], list[Input]]
-    check: Callable[["Checking", Sequence[Input]], None]
-    load: Callable[["Loading", Sequence[Input]], None]
+    check: Callable[[Checking, Sequence[Input]], None]
+    load: Callable[[Loading, Sequence[Input]], None]

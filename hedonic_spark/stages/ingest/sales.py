@@ -13,8 +13,9 @@ from hedonic_spark.readers.row import Reader
 from hedonic_spark.readers.sales import houses_reader, sales_reader
 from hedonic_spark.stages.ingest.checking import Checking, Seen, no_rows
 from hedonic_spark.stages.ingest.deeds import finished, notes_by_source, with_ids
+from hedonic_spark.stages.ingest.inputs import Finder, Input
 from hedonic_spark.stages.ingest.loading import Loading
-from hedonic_spark.stages.ingest.role import Finder, Input, Role
+from hedonic_spark.stages.ingest.role import Role
 from hedonic_spark.study.schema import Study
 from hedonic_spark.study.sources import Sales
 

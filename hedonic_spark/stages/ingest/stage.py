@@ -2,8 +2,8 @@
 
 from hedonic_spark.errors import raise_all
 from hedonic_spark.stages.context import Context
+from hedonic_spark.stages.ingest.inputs import Finder
 from hedonic_spark.stages.ingest.loading import Loading
-from hedonic_spark.stages.ingest.role import Finder
 from hedonic_spark.stages.ingest.sources import ROLES
 
 
