@@ -48,7 +48,7 @@ class Expr:
         return _condition(Expr(lambda text: f"{text} RLIKE {quoted(pattern)}", search, (self,)))
 
     def isin(self, values: Iterable[str | int]) -> "Expr":
-        return _condition(_arrow(partial(pc.is_in, value_set=pa.array(sorted(set(values)))), self))
+        return _condition(on_arrow(partial(pc.is_in, value_set=pa.array(sorted(set(values)))), self))
 
     def replace(self, pattern: str, replacement: str = "") -> "Expr":
         r"""Replace every match. `\1` in the replacement is the first group."""
@@ -67,7 +67,7 @@ class Expr:
         return when((condition, self))
 
     def lower(self) -> "Expr":
-        return _arrow(pc.utf8_lower, self)
+        return on_arrow(pc.utf8_lower, self)
 
     def upper(self) -> "Expr":
         return _call("upper({})", pc.utf8_upper, self)
@@ -94,7 +94,7 @@ class Expr:
 
     def zero_padded(self, width: int) -> "Expr":
         """Exactly `width` characters: padded on the left, or cut on the right."""
-        return _arrow(lambda text: pc.utf8_lpad(text, width, "0"), self).left(width)
+        return on_arrow(lambda text: pc.utf8_lpad(text, width, "0"), self).left(width)
 
     def cast(self, type_: str) -> "Expr":
         """Only for values that are known to convert."""
@@ -102,16 +102,16 @@ class Expr:
 
     def to_date(self) -> "Expr":
         """From `year-month-day` in digits; null for a day that the calendar lacks."""
-        return _arrow(_dates, self)
+        return on_arrow(_dates, self)
 
     def days_after_1970(self) -> "Expr":
-        return _arrow(lambda days: days.cast(pa.int32()).cast(pa.date32()), self)
+        return on_arrow(lambda days: days.cast(pa.int32()).cast(pa.date32()), self)
 
     def year(self) -> "Expr":
-        return _arrow(lambda dates: pc.year(dates).cast(pa.int32()), self)
+        return on_arrow(lambda dates: pc.year(dates).cast(pa.int32()), self)
 
     def month(self) -> "Expr":
-        return _arrow(lambda dates: pc.month(dates).cast(pa.int32()), self)
+        return on_arrow(lambda dates: pc.month(dates).cast(pa.int32()), self)
 
     def equals(self, other: Any) -> "Expr":
         return _condition(_call("{} = {}", pc.equal, self, other))
@@ -126,7 +126,7 @@ class Expr:
         return _call("abs({})", pc.abs, self)
 
     def __sub__(self, other: Any) -> "Expr":
-        return _arrow(pc.subtract, self, other)
+        return on_arrow(pc.subtract, self, other)
 
     def __mul__(self, other: Any) -> "Expr":
         return _call("({} * {})", pc.multiply, self, other)
@@ -187,7 +187,7 @@ def concat(*parts: Any) -> Expr:
 
 def fingerprint(*values: Expr) -> Expr:
     """A 64-bit hash of texts and numbers."""
-    return _arrow(_mixed, *(_arrow(_hashes, value) for value in values))
+    return on_arrow(_mixed, *(on_arrow(_hashes, value) for value in values))
 
 
 def any_of(conditions: Iterable[Expr]) -> Expr:
@@ -272,7 +272,9 @@ def _call(template: str, compute: Callable[..., pa.Array], *inputs: Any) -> Expr
     return Expr(template.format, compute, tuple(map(literal, inputs)))
 
 
-def _arrow(compute: Callable[..., pa.Array], *inputs: Any) -> Expr:
+def on_arrow(compute: Callable[..., pa.Array], *inputs: Any) -> Expr:
+    """An expression that only Arrow can compute."""
+
     def sql(*_: str) -> str:
         raise TypeError("This expression has no form in Spark SQL.")
 

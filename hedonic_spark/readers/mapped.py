@@ -1,19 +1,23 @@
 """Readers for tables whose columns the study maps one by one."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping
+from typing import Any
 
 from hedonic_spark.readers import values
 from hedonic_spark.readers.expressions import Expr, literal
 from hedonic_spark.readers.row import Reader, Row
 from hedonic_spark.study.base import Section
-from hedonic_spark.study.sources import Choices, MappedSource, Source
+from hedonic_spark.study.sources import Choices, MappedSource, Parts, Source, parts_of
 
-Typed = Callable[[Row, str | None], Expr]
+Typed = Callable[[Row, Any], Expr]
 """How a column is read, such as `Row.number`, `Row.whole`, `Row.key` or `year_of`."""
 
 
 def mapped_reader(
-    key: str, source: Source, columns: Mapping[str, tuple[str | None, Typed]], required: Collection[str] = ()
+    key: str,
+    source: Source,
+    columns: Mapping[str, tuple[Parts | None, Typed]],
+    required: Collection[str] = (),
 ) -> Reader:
     """`columns` gives each of our names the user's name and a type. A `required` blank is a reject."""
 
@@ -25,10 +29,10 @@ def mapped_reader(
         return typed
 
     settings = source if isinstance(source, MappedSource) else None
-    return Reader(key, rules, [theirs for theirs, _ in columns.values() if theirs], settings)
+    return Reader(key, rules, [name for theirs, _ in columns.values() for name in parts_of(theirs)], settings)
 
 
-def year_of(row: Row, name: str | None) -> Expr:
+def year_of(row: Row, name: Parts | None) -> Expr:
     """From a year or a date."""
     return row.date(name).year()
 
@@ -40,7 +44,7 @@ def tract_of(row: Row, name: str | None) -> Expr:
     )
 
 
-def region_of(row: Row, name: str | None) -> Expr:
+def region_of(row: Row, name: Parts | None) -> Expr:
     return literal("all") if name is None else row.required(name, row.key(name))
 
 
@@ -51,12 +55,12 @@ def attribute_columns(names: Iterable[str]) -> dict[str, str]:
 
 def names_in(columns: Section) -> list[str]:
     """The user's names that a `columns` section maps."""
-    return list(columns.model_dump(exclude_none=True).values())
+    return [name for theirs in columns.model_dump().values() for name in parts_of(theirs)]
 
 
 def choices_reader(choices: Choices) -> Reader:
     named = choices.columns
-    columns: dict[str, tuple[str | None, Typed]] = {
+    columns: dict[str, tuple[Parts | None, Typed]] = {
         "region": (named.region, region_of),
         "household_id": (named.household_id, Row.key),
         "market": (named.market, Row.key),

@@ -1,12 +1,22 @@
 """The rules that turn one record's cells into typed columns, a filter's verdict, or a reject."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 
 from hedonic_spark.errors import InputError, raise_all
 from hedonic_spark.readers import values
+from hedonic_spark.readers.coordinates import (
+    Degrees,
+    GeoLayout,
+    centre_of,
+    from_projection,
+    is_point,
+    is_projected,
+)
+from hedonic_spark.readers.date_formats import stated_date
 from hedonic_spark.readers.expressions import (
     Expr,
     any_of,
@@ -20,11 +30,15 @@ from hedonic_spark.readers.expressions import (
 )
 from hedonic_spark.readers.files import InputFile
 from hedonic_spark.readers.layout import Described, describe
+from hedonic_spark.readers.projection import DEGREES
 from hedonic_spark.readers.workbooks import FRACTION_MARK
-from hedonic_spark.study.sources import MappedSource
+from hedonic_spark.study.sources import MappedSource, Parts, parts_of
 
 SKIPPED_WIDTH, BROKEN_WIDTH, OVERLONG_WIDTH = 0, -1, -2
 """`_width` of a blank or header line, of a record that ends inside quotes, and of a line past the limit."""
+NOT_A_DATE = "is not a date"
+ROUNDED_ID = "is an id that a spreadsheet or a float has rounded"
+_NO_DATE = (*values.NONE, *values.NO_NUMBER, "0", "00000000", "0000-00-00")
 _SEPARATOR = "\x1f"
 _FLAGS = {True: ("true", "t", "yes", "y", "1"), False: ("false", "f", "no", "n", "0")}
 
@@ -74,7 +88,10 @@ class Plan:
 
 
 class Row:
-    """Typed access to the cells of a record. A name of None gives nulls; an unreadable value, a reject."""
+    """Typed access to the cells of a record. A name of None gives nulls; an unreadable value, a reject.
+
+    An id or a date may have a list of names, one for each of its parts.
+    """
 
     def __init__(self, reader: Reader, described: Described, unusual: Unusual) -> None:
         self.layout, self._file = described.layout, described.file
@@ -87,11 +104,13 @@ class Row:
         self._noted: dict[Count, Expr] = {}
         self._record = null()
 
-    def has(self, name: str) -> bool:
-        return bool(self.layout.find(name))
+    def has(self, name: Parts) -> bool:
+        return all(map(self.layout.find, parts_of(name)))
 
-    def cell(self, name: str | None) -> Expr:
+    def cell(self, name: Parts | None) -> Expr:
         """The trimmed text; empty for a blank."""
+        if isinstance(name, list):
+            return values.joined([self.cell(part) for part in name])
         cell = self._marked_cell(name)
         return cell.replace(FRACTION_MARK) if self.layout.kind == "workbook" else cell
 
@@ -106,43 +125,56 @@ class Row:
             self._errors[name] = self._file.error(cause, remedy)
         return null()
 
-    def text(self, name: str | None) -> Expr:
+    def text(self, name: Parts | None) -> Expr:
+        if isinstance(name, list):
+            return values.joined([self.text(part) for part in name])
         return null() if name is None else values.unless_missing(self.cell(name))
 
     def number(self, name: str | None, missing: tuple[str, ...] = values.NONE) -> Expr:
         if name is None:
             return null("double")
-        text = values.unless_missing(self.cell(name), missing)
+        text = values.unless_missing(self.cell(name), (*missing, *values.NO_NUMBER))
         return self.checked(name, text, self._plain_number(name, text), "is not a number").cast("double")
 
     def whole(self, name: str | None) -> Expr:
         if name is None:
             return null("int")
-        text = self.text(name)
+        text = values.unless_missing(self.cell(name), (*values.NONE, *values.NO_NUMBER))
         digits = self._plain_number(name, text).rewrite(r"^(-?\d{1,9})(?:\.0*)?$", r"\1")
         return self.checked(name, text, digits, "is not a whole number").cast("int")
 
-    def date(self, name: str | None, monthly: bool = False) -> Expr:
+    def date(self, name: Parts | None, monthly: bool = False) -> Expr:
+        """The parts of a date are joined by dashes, and then read like any other date."""
         if name is None:
             return null("date")
-        text = values.unless_missing(self.cell(name), (*values.NONE, "0", "00000000", "0000-00-00"))
-        stated = self._reader.settings.day_first if self._reader.settings else None
-        day_first = ("day_first", name) in self._unusual if stated is None else stated
+        parts = [values.unless_missing(self.cell(part), _NO_DATE) for part in parts_of(name)]
+        text = parts[0] if len(parts) == 1 else values.joined([values.shortest(part) for part in parts])
+        settings = self._reader.settings
+        if settings and settings.date_format:
+            reason = f"is not a date in the format {settings.date_format}"
+            return self.checked(name, text, stated_date(text, settings.date_format), reason)
+        stated = settings.day_first if settings else None
+        day_first = ("day_first", _title(name)) in self._unusual if stated is None else stated
         value, evidence = values.date(text, day_first, monthly)
         if stated is None:
-            self._weigh("day_first", name, evidence)
-        return self.checked(name, text, value, "is not a date")
+            self._weigh("day_first", _title(name), evidence)
+        return self.checked(name, text, value, NOT_A_DATE)
 
-    def identifier(self, name: str | None) -> Expr:
-        """An id as written, less a trailing `.0` and thousands marks."""
+    def identifier(self, name: Parts | None) -> Expr:
+        """An id as written, less a trailing `.0` and thousands marks. One in parts is read as a `key`."""
         if name is None:
             return null()
+        if isinstance(name, list):
+            return self.key(name)
         text = self.text(name)
-        return self.checked(name, text, values.identifier(text), "is an id that a spreadsheet has rounded")
+        return values.label(self.checked(name, text, values.identifier(text), ROUNDED_ID))
 
-    def key(self, name: str | None) -> Expr:
+    def key(self, name: Parts | None) -> Expr:
         """An id that must match across files, so it also loses its leading zeros."""
-        return null() if name is None else values.unpadded(self.identifier(name))
+        if name is None:
+            return null()
+        parts = [values.unpadded(self.identifier(part)) for part in parts_of(name)]
+        return parts[0] if len(parts) == 1 else values.joined(parts)
 
     def attribute(self, name: str | None) -> Expr:
         """A number in plain form, 1 or 0 for true or false, and any other text as it is."""
@@ -153,35 +185,58 @@ class Row:
         self.note(failed, "failed_formula", f"have a formula's error or infinity in `{name}`, read as blank")
         text = values.unless_missing(self.cell(name), also=values.FAILED_FORMULAS)
         flag = lookup(text, {"true": "1", "True": "1", "TRUE": "1", "false": "0", "False": "0", "FALSE": "0"})
-        return coalesce(values.shortest(self._plain_number(name, text)), flag, text)
+        return coalesce(values.shortest(self._plain_number(name, text)), flag, values.label(text))
 
     def coordinates(self, latitude: str | None, longitude: str | None) -> dict[str, Expr]:
         """Both null when either is blank, and for 0,0."""
-        north, east = self.number(latitude), self.number(longitude)
+        degrees = Degrees(self.number(latitude), self.number(longitude))
         if latitude is None or longitude is None:
-            return {"latitude": north, "longitude": east}
-        # Nobody buys a house south of 60 degrees, which is where a swap puts the eastern United States.
-        impossible = (north > 90) | (north < -60)
-        swapped = impossible & (abs(north) < 181) & (abs(east) < 90)
-        cause = f"has latitude (`{latitude}`) and longitude (`{longitude}`) swapped"
-        self.suspect(swapped, cause, f"Exchange them in `{self._reader.key}.columns`.")
-        self.reject(impossible, latitude, "is not a latitude in degrees")
-        self.reject(abs(east) > 180, longitude, "is not a longitude in degrees")
-        placed = north.present() & east.present() & ~(north.equals(0) & east.equals(0))
-        return {"latitude": north.where(placed), "longitude": east.where(placed)}
+            return degrees._asdict()
+        both = f"latitude (`{latitude}`) and longitude (`{longitude}`)"
+        section = self._reader.key
+        self.suspect(degrees.swapped(), f"has {both} swapped", f"Exchange them in `{section}.columns`.")
+        remedy = f'Map them as `y` and `x`, and state their projection, as in {section}.crs = "EPSG:2263".'
+        self.suspect(degrees.projected(), f"has {both} in feet or metres, not degrees,", remedy)
+        self.reject(degrees.bad_latitude(), latitude, "is not a latitude in degrees")
+        self.reject(degrees.bad_longitude(), longitude, "is not a longitude in degrees")
+        return degrees.placed()
 
-    def checked(self, name: str, text: Expr, value: Expr, reason: str) -> Expr:
+    def projected(self, x: str, y: str, crs: str | int) -> dict[str, Expr]:
+        """As `coordinates`, from an easting and a northing."""
+        return self._unprojected([x, y], self.number(x), self.number(y), crs)
+
+    def geometry(self, name: str, crs: str | int | None) -> dict[str, Expr]:
+        """As `coordinates`, from a point or a polygon. `crs` defaults to the file's, or degrees."""
+        text = self.text(name)
+        x, y = centre_of(text)
+        self.checked(name, text, x, "is not a geometry in WKT or WKB")
+        own = self.layout.crs if isinstance(self.layout, GeoLayout) else DEGREES
+        return self._unprojected(name, x, y, crs or own)
+
+    def _unprojected(self, name: Parts, x: Expr, y: Expr, crs: str | int) -> dict[str, Expr]:
+        placed = from_projection(x, y, crs).placed()
+        nowhere = is_point(x, y) & ~placed["latitude"].present()
+        remedy = f"Check `{self._reader.key}.crs`, and that x runs east and y north."
+        self.suspect(nowhere, f"has no place on the map for `{_title(name)}`", remedy)
+        self.reject(nowhere, name, "is no place on the map")
+        if is_projected(crs):
+            in_degrees = is_point(x, y) & (abs(x) < 181) & (abs(y) < 91)
+            self.suspect(in_degrees, f"has degrees, not feet or metres, in `{_title(name)}`", remedy)
+        return placed
+
+    def checked(self, name: Parts, text: Expr, value: Expr, reason: str) -> Expr:
         """`value`, after rejecting the rows that have text but no value."""
         self.reject(text.present() & ~value.present(), name, reason)
         return value
 
-    def required(self, name: str, value: Expr) -> Expr:
+    def required(self, name: Parts, value: Expr) -> Expr:
         self.reject(~value.present(), name, "is blank")
         return value
 
-    def reject(self, condition: Expr, name: str, reason: str) -> None:
+    def reject(self, condition: Expr, name: Parts, reason: str) -> None:
         """A row's first such condition is its reason."""
-        self._rejects.append((condition, concat(name + _SEPARATOR + reason + _SEPARATOR, self.cell(name))))
+        problem = concat(_title(name) + _SEPARATOR + reason + _SEPARATOR, self.cell(name))
+        self._rejects.append((condition, problem))
 
     def keep(self, condition: Expr) -> None:
         """Filter out the other rows, whether or not they can be read."""
@@ -260,7 +315,7 @@ class Row:
         for key, filters in (("keep", settings.keep), ("drop", settings.drop)) if settings else ():
             for name, listed in filters.items():
                 cell = self.cell(name)
-                text = values.shortest(cell.lower())
+                text = values.shortest(values.label(cell).lower())
                 hits = {str(value): _is_value(cell, text, value) for value in listed}
                 self._seen |= {("filter", f"{key}.{name}", value): hit for value, hit in hits.items()}
                 self.keep(any_of(hits.values()) if key == "keep" else ~any_of(hits.values()))
@@ -279,9 +334,17 @@ def reject_columns() -> dict[str, Expr]:
     }
 
 
+def _title(name: Parts) -> str:
+    return " + ".join(parts_of(name))
+
+
 def _is_value(cell: Expr, text: Expr, value: str | bool | float) -> Expr:
     if isinstance(value, bool):
         return text.isin(_FLAGS[value])
     if value == "":
         return ~values.unless_missing(cell).present()
-    return text.equals(re.sub(values.IDLE_ZEROS, r"\1\2\3", str(value).strip().lower()))
+    return text.equals(
+        re.sub(
+            values.IDLE_ZEROS, r"\1\2\3", " ".join(unicodedata.normalize("NFC", str(value)).lower().split())
+        )
+    )

@@ -1,14 +1,19 @@
 """House sales, and the file of houses that may go with them."""
 
 from collections.abc import Callable, Collection
+from functools import partial
+from typing import Any
 
 from hedonic_spark.readers import values
+from hedonic_spark.readers.coordinates import with_geometry
 from hedonic_spark.readers.expressions import Expr, coalesce, concat, literal, null
 from hedonic_spark.readers.mapped import attribute_columns, names_in, region_of
+from hedonic_spark.readers.projection import projection
 from hedonic_spark.readers.row import Reader, Row
-from hedonic_spark.study.sources import Houses, PlaceColumns, Sales
+from hedonic_spark.study.sources import Houses, Parts, PlacedSource, Sales, parts_of
 
-Optional = Callable[[str | None], str | None]
+Optional = Callable[[Any], Any]
+"""Gives back a column's name, or None if this file may lack that column and does."""
 _FIRST_BUILT = 1000
 
 
@@ -16,8 +21,8 @@ def sales_reader(sales: Sales, in_houses: Collection[str], in_some_file: Callabl
     """A file may lack an attribute that is `in_houses`, or a column of detail that another file has."""
 
     def rules(row: Row) -> dict[str, Expr]:
-        def optional(name: str | None) -> str | None:
-            if name is None or row.has(name) or not (name in in_houses or in_some_file(name)):
+        def optional(name: Any) -> Any:
+            if not isinstance(name, str) or row.has(name) or not (name in in_houses or in_some_file(name)):
                 return name
             if name not in in_houses:
                 row.note(literal(True), "column_absent", f"have no `{name}`, a column that other files have")
@@ -28,7 +33,7 @@ def sales_reader(sales: Sales, in_houses: Collection[str], in_some_file: Callabl
         row.known_by(coalesce(sale_id, house))
         if named.property_id:
             row.note(~house.present(), "no_property", "have no property id, so they repeat no other sale")
-        price, place = row.number(named.price), _place(row, named, optional)
+        price, place = row.number(named.price), _place(row, sales, optional)
         by_county = named.region is not None and named.region == named.county
         people = {
             person: _person(
@@ -57,7 +62,7 @@ def sales_reader(sales: Sales, in_houses: Collection[str], in_some_file: Callabl
             },
         }
 
-    return Reader("sales", rules, [*names_in(sales.columns), *sales.attributes], sales)
+    return _reader("sales", rules, sales, sales.attributes)
 
 
 def houses_reader(sales: Sales, houses: Houses) -> Reader:
@@ -69,16 +74,45 @@ def houses_reader(sales: Sales, houses: Houses) -> Reader:
         attributes = attribute_columns(sales.attributes).items()
         return {
             "property_id": key,
-            **_place(row, houses.columns, lambda name: name),
+            **_place(row, houses, lambda name: name),
             **{ours: row.attribute(name if row.has(name) else None) for name, ours in attributes},
         }
 
-    return Reader("sales.houses", rules, [*names_in(houses.columns), *sales.attributes], houses)
+    return _reader("sales.houses", rules, houses, sales.attributes)
 
 
-def _place(row: Row, named: PlaceColumns, optional: Optional) -> dict[str, Expr]:
-    coordinates = row.coordinates(named.latitude, named.longitude)
-    written = row.key(optional(named.county))
+def _reader(
+    key: str, rules: Callable[[Row], dict[str, Expr]], source: PlacedSource, attributes: list[str]
+) -> Reader:
+    if source.crs is not None:
+        projection(source.crs, f"{key}.crs")
+    geometry = source.columns.geometry
+    recognise = partial(with_geometry, name=geometry) if geometry else None
+    return Reader(key, rules, [*names_in(source.columns), *attributes], source, recognise)
+
+
+def _coordinates(row: Row, source: PlacedSource) -> dict[str, Expr]:
+    named = source.columns
+    if named.geometry:
+        return row.geometry(named.geometry, source.crs)
+    if named.x and named.y and source.crs is not None:
+        return row.projected(named.x, named.y, source.crs)
+    return row.coordinates(named.latitude, named.longitude)
+
+
+def _county(row: Row, name: Parts | None) -> Expr:
+    """A state's code and a county's make five digits. Names are joined like the parts of any id."""
+    written = row.key(name)
+    if len(parts_of(name)) != 2:
+        return written
+    state, county = map(row.key, parts_of(name))
+    return coalesce(concat(values.digits(state, 1, 2), values.digits(county, 1, 3)), written)
+
+
+def _place(row: Row, source: PlacedSource, optional: Optional) -> dict[str, Expr]:
+    named = source.columns
+    coordinates = _coordinates(row, source)
+    written = _county(row, optional(named.county))
     code = values.digits(written, 4, 5)
     tract = null()
     if name := optional(named.tract):

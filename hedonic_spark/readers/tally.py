@@ -8,7 +8,7 @@ from typing import Any
 from hedonic_spark.errors import InputError
 from hedonic_spark.estimators.result import Note
 from hedonic_spark.readers.layout import Described
-from hedonic_spark.readers.row import Count, Reader, Unusual
+from hedonic_spark.readers.row import NOT_A_DATE, Count, Reader, Unusual
 
 FOOTNOTE_LINES = 100
 """The most remarks below a table that count as its footnotes."""
@@ -112,6 +112,8 @@ def rejects_error(tally: Tally, examples: Sequence[Mapping[str, Any]], share: fl
     remedy = (
         f"Mend the rows or the mapping, or raise `max_reject_share` (now {share:g}) to go on without them."
     )
+    if any(each["reason"] == NOT_A_DATE for each in examples):
+        remedy += ' `date_format` states a form of date, such as "%m%d%Y" or "unix_milliseconds".'
     return tally.described.file.error(cause, remedy)
 
 

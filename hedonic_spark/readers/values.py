@@ -1,17 +1,29 @@
 """How numbers, dates and ids are spelt. A rule takes trimmed text, and gives null if it cannot read it."""
 
+import unicodedata
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from hedonic_spark.readers.expressions import Expr, coalesce, concat, lookup, when
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from hedonic_spark.readers.expressions import Expr, coalesce, concat, lookup, on_arrow, when
 
 _MISSING = (
     *("", ".", "..", "-", "--", "\u2013", "\u2014", "?", "$-", "$ -", "\\N"),
     *("NA", "N/A", "N.A.", "#N/A", "<NA>", "NaN", "NaT", "NULL", "#NULL!", "(null)", "missing"),
     *(f"-{nines}{tail}" for nines in ("999", "9999") for tail in ("", ".0", ".00", ",0", ",00")),
+    *("-999.9", "-999.99", "-9999.9", "-9999.99", "-999,9", "-9999,9"),
 )
 _SPELLINGS = {form for word in _MISSING for form in (word, word.lower(), word.upper(), word.title())}
 FAILED_FORMULAS = ("#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "inf", "-inf", "Inf", "-Inf")
 NONE = ("None", "none", "NONE")
+NO_NUMBER = tuple(
+    form
+    for words in ("not applicable", "not available", "not reported", "not provided", "no data", "unknown")
+    for form in (words, words.upper(), words.title(), words.capitalize())
+)
+"""Missing where a number or a date belongs. Elsewhere they may be categories."""
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 _MONTH = f"({'|'.join(MONTHS)})[a-z]*"
@@ -24,12 +36,20 @@ _DATE_FORMS = (
     (rf"^(\d{{4}})[ /-]{_MONTH}[ /-](\d{{1,2}})$", r"\1|\2|\3"),
     (rf"^{_MONTH}[ .,/-]*(\d{{4}})$", r"\2|\1|1"),
     (r"^(\d{4})[-/m](\d{1,2})$", r"\1|\2|1"),
+    (rf"^(\d{{4}})[ /-]{_MONTH}$", r"\1|\2|1"),
+    (r"^(\d{1,2})[-/](\d{4})$", r"\2|\1|1"),
     (r"^(\d{4})$", r"\1|7|1"),
 )
 # With dashes, a two-digit year could as well come first, so that form is refused.
 _EITHER_ORDER = r"^\d{1,2}(?:[/.]\d{1,2}[/.]\d\d|[-/.]\d{1,2}[-/.]\d{4})$"
 _SPREADSHEET_1970 = 25569
 _ID_MARKS = "[,\u00a0\u202f]"
+# An exponent, or the `.0` of a float too large to be exact (2^53 is just over 9.007e15).
+_ROUNDED_ID = (
+    r"^\d+(?:[.,]\d+)?[eE]\+\d+$|^\d[.,]\d+[eE]\d+$"
+    r"|^(?:[1-9]\d{16,}|9(?:[1-9]\d\d|0[1-9]\d|00[7-9])\d{12})[.,]0$"
+)
+_INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\u2060\ufeff"))
 IDLE_ZEROS = r"^(-?)0*(\d+)(?:(\.\d*[1-9])0*|\.0*)?$"
 YEAR_ONLY = r"^\d{4}(?:\.0+)?$"
 
@@ -115,12 +135,23 @@ def date(cell: Expr, day_first: bool, monthly: bool = False) -> tuple[Expr, Evid
 
 def identifier(cell: Expr) -> Expr:
     """Without a spreadsheet's `.0` and thousands marks. Null for `1.23E+11`, which has lost digits."""
-    whole = cell.where(~cell.matches(r"^\d(?:[.,]\d+)?[eE]\+\d+$"))
+    whole = cell.where(~cell.matches(_ROUNDED_ID))
     grouped = whole.where(whole.matches(rf"^[1-9]\d{{0,2}}(?:{_ID_MARKS}\d{{3}})+(?:\.0+)?$"))
     # `1.000` is one or a thousand. Left as written, it cannot be taken for another id.
     return coalesce(grouped.replace(_ID_MARKS), whole).replace(
         r"^(\d{4,})[.,]0+$|^(\d+)[.,](?:00?|0{4,})$", r"\1\2"
     )
+
+
+def label(text: Expr) -> Expr:
+    """With single plain spaces, no invisible characters, and accents in one form, so that twins are equal."""
+    return on_arrow(_tidied, text)
+
+
+def joined(parts: Sequence[Expr]) -> Expr:
+    """One id from several, as in `501-10`; null if any is. A part's own dashes are doubled."""
+    escaped = [part.replace("-", "--") for part in parts]
+    return concat(*[each for part in escaped for each in ("-", part)][1:])
 
 
 def unpadded(code: Expr) -> Expr:
@@ -147,6 +178,15 @@ def full_tract(cell: Expr) -> Expr:
     """Eleven digits from a tract's GEOID, with or without its `14000US`, or from a block's."""
     code = cell.replace(r"^\d{5,7}US")
     return coalesce(digits(code, 10, 11), digits(code, 14, 15).left(11), digits(code, 12, 12).left(11))
+
+
+def _tidied(texts: pa.Array) -> pa.Array:
+    odd = pc.fill_null(pc.match_substring_regex(texts, "[^ -~]|  "), False)
+    if not odd.true_count:
+        return texts
+    composed = (unicodedata.normalize("NFC", text) for text in texts.filter(odd).to_pylist())
+    tidied = [" ".join(text.translate(_INVISIBLE).split()) or None for text in composed]
+    return pc.replace_with_mask(texts, odd, pa.array(tidied, pa.string()))
 
 
 def _number_pattern(decimal: str, thousands: str) -> str:

@@ -15,6 +15,8 @@ from hedonic_spark.readers.text import PADDING
 XLS_MAGIC = b"\xd0\xcf\x11\xe0"
 FRACTION_MARK = "\ue000"
 """Follows a `Fraction` among a record's cells, which are plain text."""
+_EXACT_BELOW = 1e15
+"""A spreadsheet keeps 15 digits of a number."""
 _SAVE_AS_TEXT = "Save the sheet as CSV, which has no such limit."
 
 
@@ -83,6 +85,8 @@ def _as_text(file: InputFile, rows: Iterator[Any]) -> Iterator[list[str]]:
 
 
 def _cell_text(value: Any) -> str:
+    if isinstance(value, int | float) and abs(value) >= _EXACT_BELOW:
+        return Fraction(f"{value:.15e}")  # so that it cannot pass as an id
     if isinstance(value, float):
         return str(int(value)) if value.is_integer() else Fraction(value)
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, PositiveInt, model_validator
 
 from hedonic_spark.study.base import Positive, Section
+from hedonic_spark.study.sources import DropExtremes
 
 Off = Literal[False]
 Tail = Annotated[float, Field(ge=0, lt=0.5)]
@@ -68,6 +69,8 @@ class Sample(Section):
     """Limits on appreciation; they replace the preset's."""
     movement: Movement | Off | None = None
     """A limit on movement in the price distribution."""
+    drop_extremes: DropExtremes = False
+    """Drop sales with an extreme value: `true`, or a list of the columns that the warnings name."""
     price_tails: Tail | Off | None = None
     """Drop this share of real prices from each tail, by region."""
     min_sales: PositiveInt | Off | None = None

@@ -12,7 +12,7 @@ from hedonic_spark.readers.layout import Described, Layout, folded
 from hedonic_spark.readers.row import Reader, Row
 
 _NAMES = r"(respondent|lender|institution|financialinstitution)?name(ts|panel|[sr]?(\d\d)?)"
-_PARENTS = r"(parent|topholder)name(ts|panel)?"
+_PARENTS = r"(parent|topholder)name(ts|panel|\d\d)?|(parent|nameor|namehh)\d\d"
 _LEIS = r"lei(\d\d|\d{4})?"
 _YEARS = ("activity_year", "as_of_year", "year")
 _AGENCIES = ("code17", "agency_code", "agency", "code")

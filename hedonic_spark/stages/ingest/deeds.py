@@ -39,16 +39,21 @@ def with_ids(rows: Rows, columns: SalesColumns, keep: "Callable[[DataFrame], Dat
     identity = [column("region"), column("property_id"), column("date").cast("string")]
     identity += [column(name).scaled_text(1e6) for name in ("price", "latitude", "longitude")]
     order = list(dict.fromkeys(["date", *(name for name in names_of(rows) if name not in LOCATION)]))
-    sale_id, by_deed = column("sale_id"), bool(columns.deed or columns.has("buyer"))
+    sale_id = column("sale_id")
+    by_deed = bool(columns.deed or columns.has("buyer"))
     added = {"has_id": sale_id.present(), "sale_id": coalesce(sale_id, content_id(identity))}
-    rows = with_columns(rows, added | ({"deed": _deed()} if by_deed else {}))
+    added["document"] = column("deed")
+    if by_deed:
+        added["deed"] = _deed()
+    rows = with_columns(rows, added)
 
     def compared(rows: Rows) -> Rows:
         rows = _by_sale_id(rows, order)
         return _by_deed(rows) if by_deed else rows
 
     alone = dict.fromkeys(("repeated_sale_id", "multi_parcel"), literal(False))
-    return among_repeats(rows, [_SAME_ID, *[_SAME_DEED] * by_deed], compared, alone, keep)
+    keys = [_SAME_ID, _SAME_DEED] if by_deed else [_SAME_ID]
+    return among_repeats(rows, keys, compared, alone, keep)
 
 
 def _deed() -> Expr:

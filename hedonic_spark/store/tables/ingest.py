@@ -1,6 +1,6 @@
 """Tables that ingest writes."""
 
-from hedonic_spark.store.tables.table import REGION, SALE_ID, SOURCE, Column, Table
+from hedonic_spark.store.tables.table import REGION, SALE_ID, SOURCE, STAGE, Column, Table
 
 SALES = Table(
     "sales",
@@ -24,6 +24,7 @@ SALES = Table(
         Column("lender", "string", "As recorded."),
         Column("loan_amount", "double", "Dollars."),
         Column("second_loan_amount", "double", "Dollars."),
+        Column("document", "string", "The deed's number, where `deed` is mapped."),
         Column("multi_parcel", "boolean", "Whether the deed covers several parcels."),
         Column("attributes", "map<string,string>", "The study's `attributes`, with numbers in plain form."),
     ),
@@ -173,6 +174,29 @@ REJECTS = Table(
     unit="source",
 )
 
+MOST_LISTED = 1_000
+
+SUSPECT_ROWS = Table(
+    "suspect_rows",
+    f"row behind a warning on values: the worst {MOST_LISTED:,} for each region or source, reason and column",
+    (
+        REGION,
+        STAGE,
+        SOURCE,
+        Column("reason", "string", "The warning's code, such as `extreme_values`."),
+        Column("column", "string", "The column or amenity at fault."),
+        Column("value", "double", "Its value. A price is in base-year dollars."),
+        Column("low", "double", "The least value that would pass."),
+        Column("high", "double", "The greatest value that would pass."),
+        Column("sale_id", "string", "The sale, where the row is one."),
+        _FILE,
+        Column("line", "bigint", "The line or row in that file, from 1."),
+        Column("site", "string", "The site, where the row is a reading or a site's level."),
+        Column("year", "int", "The row's year."),
+    ),
+    small=True,
+)
+
 FILES = Table(
     "files",
     "input file",
@@ -198,5 +222,5 @@ FILES = Table(
 
 TABLES = (
     *(SALES, MORTGAGES, LENDERS, CPI, READINGS, SITE_LEVELS),
-    *(CHOICES, CROSSWALK, NEW_LEVELS, REJECTS, FILES),
+    *(CHOICES, CROSSWALK, NEW_LEVELS, REJECTS, SUSPECT_ROWS, FILES),
 )
