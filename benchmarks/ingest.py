@@ -20,10 +20,10 @@ import pyarrow.csv
 from pyspark.sql import SparkSession
 
 from benchmarks.measure import peak_mb, timed
+from hedonic_spark.runner.freshness import Change
+from hedonic_spark.runner.stage_run import StageRun
 from hedonic_spark.stages.flow import INGEST
-from hedonic_spark.stages.freshness import Change
 from hedonic_spark.stages.ingest.sources import list_sources
-from hedonic_spark.stages.stage_run import StageRun
 from hedonic_spark.store.ledger import Ledger
 from hedonic_spark.store.location import store_at
 from hedonic_spark.store.session import get_session

@@ -6,9 +6,9 @@ from pathlib import Path
 import pandas as pd
 from pyspark.sql import SparkSession
 
+from hedonic_spark.runner.freshness import Change
+from hedonic_spark.runner.stage_run import StageRun
 from hedonic_spark.stages.flow import STAGES
-from hedonic_spark.stages.freshness import Change
-from hedonic_spark.stages.stage_run import StageRun
 from hedonic_spark.store.folder import FolderStore
 from hedonic_spark.store.frames import to_spark
 from hedonic_spark.store.ledger import Ledger

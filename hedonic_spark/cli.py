@@ -13,7 +13,7 @@ from hedonic_spark._version import __version__
 from hedonic_spark.errors import HedonicError, InputError, raise_all
 
 if TYPE_CHECKING:
-    from hedonic_spark.stages.events import Finished
+    from hedonic_spark.runner.events import Finished
     from hedonic_spark.store.delta import Store
     from hedonic_spark.terminal import Terminal
 
@@ -61,7 +61,7 @@ def _run(given: argparse.Namespace, terminal: "Terminal") -> int:
 
 
 def _run_study(given: argparse.Namespace, study: Path, store: str | Path, terminal: "Terminal") -> "Finished":
-    from hedonic_spark.stages.runner import Options, run_study
+    from hedonic_spark.runner.run import Options, run_study
     from hedonic_spark.study.load import load_study
 
     start = time.perf_counter()
@@ -72,7 +72,7 @@ def _run_study(given: argparse.Namespace, study: Path, store: str | Path, termin
 
 
 def _status(given: argparse.Namespace, terminal: "Terminal") -> None:
-    from hedonic_spark.stages.runner import out_of_date
+    from hedonic_spark.runner.run import out_of_date
     from hedonic_spark.study.load import load_study
 
     for stage, why in out_of_date(load_study(given.study), _store(given)).items():
@@ -87,7 +87,11 @@ def _check(given: argparse.Namespace, terminal: "Terminal") -> None:
     for label, lines in inspection.detected.items():
         terminal.say("\n  ".join([label, *lines]))
     raise_all(inspection.problems)
-    terminal.say("No problems found.")
+    lines = [line for lines in inspection.detected.values() for line in lines]
+    if count := sum(line.startswith("warning:") for line in lines):
+        terminal.say(f"Nothing stops a run, but read the warnings above ({count}).")
+    else:
+        terminal.say("No problems found.")
 
 
 def _init(given: argparse.Namespace, terminal: "Terminal") -> None:

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from hedonic_spark.notes.catalogue import remedy_of
-from hedonic_spark.stages.events import Finished, Watcher
+from hedonic_spark.runner.events import Finished, Watcher
 
 _MOST_LINES = 12
 _BAR = 24

@@ -2,7 +2,7 @@ from types import SimpleNamespace
 
 import pandas as pd
 
-from hedonic_spark.stages.events import Finished
+from hedonic_spark.runner.events import Finished
 from hedonic_spark.store.tables import TABLES
 from hedonic_spark.terminal import Terminal
 

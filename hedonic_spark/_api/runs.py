@@ -70,8 +70,8 @@ def run(
     gives a RuntimeWarning if some regions or models failed.
     """
     # These import pyspark, which reading a folder store does not need.
-    from hedonic_spark.stages.events import Watcher
-    from hedonic_spark.stages.runner import Options, run_study
+    from hedonic_spark.runner.events import Watcher
+    from hedonic_spark.runner.run import Options, run_study
     from hedonic_spark.terminal import Terminal
 
     options = Options(until, force, None if report is None else Path(report))

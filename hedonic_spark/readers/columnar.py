@@ -14,6 +14,8 @@ from hedonic_spark.readers.text import PADDING
 
 _BATCH_ROWS = 50_000
 _WHOLE_BELOW = 1e18
+_EXACT_BELOW = {"halffloat": 2**11, "float": 2**24, "double": 2**53}
+"""Whole floats from here up may have lost digits. They are written with an exponent, which no id may have."""
 
 
 def schema_of(file: InputFile, kind: str) -> pa.Schema:
@@ -46,7 +48,7 @@ def text_batches(file: InputFile, kind: str, names: Sequence[str]) -> Iterator[l
     """The named columns as trimmed text, a batch at a time."""
     with _explained(file, kind):
         for batch in _batches(file, kind, list(names)):
-            yield [_as_text(batch[name]) for name in names]
+            yield [as_text(batch[name]) for name in names]
 
 
 def text_sql(name: str, type_: str) -> str:
@@ -55,7 +57,11 @@ def text_sql(name: str, type_: str) -> str:
     text = f"cast({value} AS string)"
     if type_ in ("double", "float"):
         whole = f"abs({value}) < {_WHOLE_BELOW} AND {value} = rint({value})"
-        return f"IF({whole}, cast(try_cast({value} AS bigint) AS string), {text})"
+        digits = f"cast(try_cast({value} AS bigint) AS string)"
+        marked = f"IF(abs({value}) < {_EXACT_BELOW[type_]}, {digits}, concat({digits}, 'e+0'))"
+        return f"IF({whole}, {marked}, {text})"
+    if type_ == "binary":
+        return f"IF(is_valid_utf8({value}), {text}, lower(hex({value})))"
     return text
 
 
@@ -95,11 +101,18 @@ def _dataset(file: InputFile) -> "pa.dataset.Dataset":
     return dataset.dataset(path, filesystem=system, format="parquet", partitioning="hive")
 
 
-def _as_text(values: pa.Array) -> pa.Array:
-    text = values.cast(pa.string())
+def as_text(values: pa.Array) -> pa.Array:
+    """Values as the trimmed text that a file would hold."""
+    try:
+        text = values.cast(pa.string())
+    except pa.ArrowInvalid:  # bytes that are not text, such as GeoParquet's geometry
+        text = pa.array([each and each.hex() for each in values.to_pylist()], pa.string())
     if pa.types.is_floating(values.type):
         whole = pc.and_(pc.less(pc.abs(values), _WHOLE_BELOW), pc.equal(values, pc.round(values)))
-        text = pc.if_else(whole, values.cast(pa.int64(), safe=False).cast(pa.string()), text)
+        digits = values.cast(pa.int64(), safe=False).cast(pa.string())
+        exact = pc.less(pc.abs(values), float(_EXACT_BELOW[str(values.type)]))
+        marked = pc.if_else(exact, digits, pc.binary_join_element_wise(digits, "e+0", ""))
+        text = pc.if_else(whole, marked, text)
     return pc.utf8_trim(pc.fill_null(text, ""), PADDING)
 
 

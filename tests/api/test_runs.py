@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 import hedonic_spark as hs
-from hedonic_spark.stages import runner
-from hedonic_spark.stages.events import Finished
+from hedonic_spark.runner import run as runner
+from hedonic_spark.runner.events import Finished
 from tests.report.stores import STUDY, snapshot_of
 
 FAILURE = {"region": "north", "stage": "demand", "model": "panel", "code": "failed", "message": "Too few."}

@@ -8,8 +8,9 @@ import pandas as pd
 
 from hedonic_spark.errors import InputError, gathered
 from hedonic_spark.estimators.result import Note, stack
+from hedonic_spark.runner.freshness import Change
 from hedonic_spark.stages.flow import BOOTSTRAP, INGEST, Stage
-from hedonic_spark.stages.freshness import Change, digest
+from hedonic_spark.stages.hashes import digest
 from hedonic_spark.store.frames import Rows, collected, to_pandas
 from hedonic_spark.store.ledger import Ledger
 from hedonic_spark.store.tables import TABLES
@@ -130,7 +131,7 @@ class StageRun:
     def _drop_unwritten(self) -> None:
         holders = self._holders()
         if self._stage is INGEST:
-            from hedonic_spark.stages.digests import digests
+            from hedonic_spark.runner.digests import digests
 
             self.write("digests", digests(self, self._large))
         self.write("notes", pd.DataFrame(self._notes))

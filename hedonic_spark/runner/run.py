@@ -10,13 +10,13 @@ import pandas as pd
 
 from hedonic_spark.errors import HedonicError, InputError, raise_all
 from hedonic_spark.report.page import write_report
-from hedonic_spark.stages.events import Finished, Watcher
+from hedonic_spark.runner.events import Finished, Watcher
+from hedonic_spark.runner.freshness import Change, fingerprints
+from hedonic_spark.runner.stage_run import StageRun
 from hedonic_spark.stages.flow import INGEST, REPORT, STAGE_NAMES, STAGES, Stage
-from hedonic_spark.stages.freshness import Change, fingerprints
 from hedonic_spark.stages.ingest.preflight import inspect
 from hedonic_spark.stages.ingest.sources import SourceUnit, list_sources
 from hedonic_spark.stages.outcomes import CRASHED
-from hedonic_spark.stages.stage_run import StageRun
 from hedonic_spark.store.claim import claim
 from hedonic_spark.store.delta import Store
 from hedonic_spark.store.faults import explained, first_line
