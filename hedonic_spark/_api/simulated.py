@@ -8,11 +8,13 @@ import pandas as pd
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveInt
 
 from hedonic_spark.errors import InputError
-from hedonic_spark.simulate import economy, monte_carlo, unobservables
+from hedonic_spark.simulate import monte_carlo, unobservables
 from hedonic_spark.simulate.files import write_market
-from hedonic_spark.simulate.frames import sales_frame
+from hedonic_spark.simulate.frames import market_frame
+from hedonic_spark.simulate.market import simulate_market
 from hedonic_spark.simulate.migration import files as migration
 from hedonic_spark.simulate.settings import Simulation
+from hedonic_spark.simulate.truth import true_curves, true_terms
 from hedonic_spark.study.base import Section, Share
 from hedonic_spark.study.load import nearest, parse
 
@@ -73,8 +75,11 @@ def simulate_frames(
 def _market(settings: dict[str, Any]) -> Frames:
     for key in settings.keys() & {"regions", "draws"}:
         raise InputError("has a use only in `simulate_files`.", "Leave it out.", place=key)
-    truth = {"slope": economy.SLOPE, "income": economy.INCOME_EFFECT, "sigma": economy.TASTE_SD}
-    return {"sales": sales_frame(parse(Simulation, settings)), "truth": _truth(truth)}
+    market = simulate_market(parse(Simulation, settings))
+    frames = {"sales": market_frame(market), "truth": _truth(true_terms(market))}
+    if market.settings.is_proportional:
+        frames["curves"] = true_curves(market)
+    return frames
 
 
 def _monte_carlo(settings: dict[str, Any]) -> Frames:

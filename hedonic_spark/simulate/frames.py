@@ -26,23 +26,29 @@ class LinkFrames:
 
 
 def sales_frame(settings: Simulation, region: int = 0) -> pd.DataFrame:
+    """The `market_frame` of a newly simulated region."""
+    return market_frame(simulate_market(settings, region))
+
+
+def market_frame(market: Market) -> pd.DataFrame:
     """A price model's sales frame, in date order, whose buyers make it a choices frame too.
 
     `ozone` and `level` are the same. `gradient`, `curvature` and `mwtp_intercept` are true. So are `income`
     and `race`, which are null unless the loan was reported. Firms have no `household_id`, and investors are
-    not `trusted`.
+    not `trusted`. Proportional prices add `true_price`, and why a price is `wild`.
     """
-    market = simulate_market(settings, region)
     sales = market.sales
     frame = describe_sales(market, sales).join(describe_buyers(market, sales))
     known = (frame["financing"] == "reported") & frame["household_id"].notna()
     race = np.array(RACES, dtype=object)[market.owners["race"].to_numpy()[sales["buyer"]]]
+    if market.settings.is_proportional:
+        frame = frame.join(sales[["true_price", "wild"]])
     return frame.assign(
         market=padded(sales["year"], 4),
         **{AMENITY: sales["level"]},
         **{key: sales[key] for key in ("real_price", "level", "gradient", "curvature")},
         rent=RENT_RATE * sales["real_price"],
-        mwtp_intercept=sales["intercept"],
+        mwtp_intercept=sales["intercept"] if market.settings.effect else 0.0,
         income=sales["income"].where(known),
         race=np.where(known, race, None),
         trusted=frame["buyer_kind"] == "household",

@@ -74,7 +74,7 @@ def _applications(random: np.random.Generator, market: Market, shares: np.ndarra
     """The loan that each buyer took, or would have taken, in exact dollars."""
     sales, count = market.sales, len(market.sales)
     kind, race, female = (market.owners[key].to_numpy()[sales["buyer"]] for key in ("kind", "race", "female"))
-    price = sales["price"].to_numpy()
+    price = sales["paid"].to_numpy()
     # Bunching at usual ratios and at the conforming limit is what makes loans tie.
     ratio = random.choice([0.8, 0.965, 0.95, 0.9, 0.75, np.nan], count, p=(0.38, 0.12, 0.1, 0.1, 0.06, 0.24))
     amount = (price * np.where(np.isnan(ratio), random.uniform(0.4, 0.9, count), ratio)).round(-2)

@@ -1,12 +1,13 @@
 """A region's map: monitor sites with their readings, and the stock of houses."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from hedonic_udfs.distance import EARTH_RADIUS_KM, interpolate
 
-from hedonic_spark.simulate.economy import TASTE_SD, PriceFunction, mwtp_intercept
+from hedonic_spark.simulate.economy import TASTE_SD, PriceFunction, ProportionalPrices, mwtp_intercept
 from hedonic_spark.simulate.settings import Simulation
 
 STATES = {6: "CA", 8: "CO", 12: "FL", 13: "GA", 17: "IL", 36: "NY", 39: "OH", 42: "PA", 48: "TX", 53: "WA"}
@@ -36,7 +37,7 @@ class Monitors:
 
 
 def draw_places(
-    settings: Simulation, region: int, prices: dict[int, PriceFunction]
+    settings: Simulation, region: int, prices: Mapping[int, PriceFunction | ProportionalPrices]
 ) -> tuple[Monitors, pd.DataFrame]:
     """The monitors, and a row for each house, of which about half will be sold."""
     random = settings.random("places", region)
@@ -59,12 +60,16 @@ def draw_places(
     # Smoggy towns are cheaper for other reasons too, which biases a cross-section but not repeat sales.
     tract = np.unique(houses["tract"], return_inverse=True)[1]
     location = random.normal(0, 0.2, tract.max() + 1)[tract] - 0.1 * lasting[town]
-    houses["value"] = 160_000 + 150_000 * np.exp(houses.pop("quality") + location)
+    standing = houses.pop("quality") + location
+    if settings.is_proportional:
+        houses["value"] = 60_000 + 300_000 * np.exp(0.8 * standing)
+    else:
+        houses["value"] = 160_000 + 150_000 * np.exp(standing)
     return monitors, houses
 
 
 def _readings(
-    random: np.random.Generator, lasting: np.ndarray, prices: dict[int, PriceFunction]
+    random: np.random.Generator, lasting: np.ndarray, prices: Mapping[int, PriceFunction | ProportionalPrices]
 ) -> dict[int, np.ndarray]:
     """Supply meets demand: each year the sites span what households of any likely taste would choose."""
     readings, passing = {}, random.normal(size=_SITES)
@@ -88,7 +93,7 @@ def _structures(random: np.random.Generator, count: int, first_year: int) -> pd.
             "bedrooms": np.clip(np.rint(random.normal(3.2 + 0.65 * size, 0.55)), 1, 8).astype(np.int8),
             "bathrooms": np.clip(np.rint(random.normal(4.2 + 1.1 * size, 0.9)) / 2, 1, 7),
             "quality": quality,
-            "tier": _equal_groups(quality, TIERS).astype(np.int8),
+            "tier": equal_groups(quality, TIERS).astype(np.int8),
         }
     )
 
@@ -106,14 +111,15 @@ def _tracts(spots: np.ndarray, region: int, sales: int, years: int) -> np.ndarra
     """Eleven-digit codes of cells with equal numbers of houses. A county is a band of them."""
     side = int(np.clip(round(np.sqrt(sales / years / _SALES_A_TRACT_YEAR)), 2, 300))
     counties = min(2 + sales // 60_000, _MOST_COUNTIES, side)
-    band = _equal_groups(spots[:, 1], side)
-    cell = _equal_groups(band + spots[:, 0] / 2, side * side)
+    band = equal_groups(spots[:, 1], side)
+    cell = equal_groups(band + spots[:, 0] / 2, side * side)
     block, state = divmod(region, len(STATES))
     county = 1000 * list(STATES)[state] + 2 * (_MOST_COUNTIES * block + cell // side * counties // side) + 1
     return county * 10**6 + (100 + cell // 10) * 100 + cell % 10
 
 
-def _equal_groups(values: np.ndarray, groups: int) -> np.ndarray:
+def equal_groups(values: np.ndarray, groups: int) -> np.ndarray:
+    """Each value's group, from 0 for the lowest, with as many values in each."""
     group = np.empty(len(values), dtype=np.int64)
     group[np.argsort(values)] = np.arange(len(values)) * groups // len(values)
     return group

@@ -1,7 +1,7 @@
 """What to simulate, and the random streams that follow from it."""
 
 import zlib
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
@@ -10,10 +10,11 @@ from hedonic_spark.study.base import Section, Share
 
 FIRST_YEAR, LAST_YEAR = 2007, 2040
 SMALLEST_REGION = 200
+_PROPORTIONAL_ONLY = {"drift", "wild", "taste_with_value", "effect"}
 
 
 class Simulation(Section):
-    """The size and seed of a simulated market. The defaults are the demo's."""
+    """The size, seed and kind of a simulated market."""
 
     seed: NonNegativeInt = 0
     """Fixes every row."""
@@ -27,6 +28,17 @@ class Simulation(Section):
     """The chance that a household which bought and then sold buys again in the region."""
     draws: NonNegativeInt = 0
     """Bootstrap draws that the written study asks for."""
+    prices: Literal["additive", "proportional"] = "additive"
+    """Whether years and levels add dollars to a house's price, or change it by a percentage. The
+    settings below belong to proportional prices."""
+    drift: Annotated[float, Field(ge=0, le=0.1)] = 0.025
+    """The standard deviation of a neighbourhood's own growth in a year."""
+    wild: Annotated[float, Field(ge=0, le=0.5)] = 0.02
+    """The share of recorded prices that are gifts, bundles or typing errors."""
+    taste_with_value: Annotated[float, Field(ge=-0.9, le=0.9)] = 0
+    """The correlation of a buyer's dislike of the amenity with how dear a house it seeks."""
+    effect: bool = True
+    """Whether anybody minds the amenity. If not, it moves no price and no choice."""
 
     @model_validator(mode="after")
     def _can_be_simulated(self) -> Self:
@@ -39,7 +51,13 @@ class Simulation(Section):
             raise ValueError(
                 f"{self.sales:,} sales are too few. Ask for at least {SMALLEST_REGION} for each region."
             )
+        if not self.is_proportional and (unused := sorted(self.model_fields_set & _PROPORTIONAL_ONLY)):
+            raise ValueError(f'`{unused[0]}` needs prices = "proportional". Set that, or leave it out.')
         return self
+
+    @property
+    def is_proportional(self) -> bool:
+        return self.prices == "proportional"
 
     @property
     def all_years(self) -> range:

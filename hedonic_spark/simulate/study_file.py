@@ -6,7 +6,33 @@ from hedonic_spark.simulate.deeds import ATTRIBUTES
 from hedonic_spark.simulate.economy import AMENITY, RENT_RATE
 from hedonic_spark.simulate.places import REACH_KM
 from hedonic_spark.simulate.settings import Simulation
-from hedonic_spark.simulate.truth import POLICIES
+from hedonic_spark.simulate.truth import POLICIES, PRICE_MODEL
+
+_ADDITIVE_PRICES = f"""\
+# Each year's gradient, from houses that sold more than once. This is the default method.
+[prices.{PRICE_MODEL}]
+method = "by_year"
+amenity = "{AMENITY}"
+"""
+_PROPORTIONAL_PRICES = f"""\
+# The gradient, from houses that sold more than once, by the default method.
+[prices.{PRICE_MODEL}]
+amenity = "{AMENITY}"
+"""
+_ADDITIVE_LIKELIHOOD = """\
+# One slope for all buyers, from how their choices differ between years. Tastes here are the same in every
+# year, so one intercept serves. The default, one a year, assumes less and needs far more sales.
+[demand.likelihood]
+method = "likelihood"
+covariates = ["income"]
+intercepts = "common"
+"""
+_PROPORTIONAL_LIKELIHOOD = """\
+# One slope for all buyers, from one purchase each.
+[demand.likelihood]
+method = "likelihood"
+covariates = ["income"]
+"""
 
 
 def study_text(settings: Simulation) -> str:
@@ -66,11 +92,7 @@ columns = {{ site = "site", date = "year", value = "days" }}
 path = "sites/*.csv"
 columns = {{ site = "site", latitude = "latitude", longitude = "longitude" }}
 
-# Each year's gradient, from houses that sold more than once. This is the default method.
-[prices.repeat_sales]
-method = "by_year"
-amenity = "{AMENITY}"
-
+{_PROPORTIONAL_PRICES if settings.is_proportional else _ADDITIVE_PRICES}
 # Takes each buyer's gradient as its MWTP at every level, so it overstates gains and understates losses.
 [demand.flat]
 method = "flat"
@@ -79,13 +101,7 @@ method = "flat"
 [demand.panel]
 method = "panel"
 
-# One slope for all buyers, from how their choices differ between years. Tastes here are the same in every
-# year, so one intercept serves. The default, one a year, assumes less and needs far more sales.
-[demand.likelihood]
-method = "likelihood"
-covariates = ["income"]
-intercepts = "common"
-
+{_PROPORTIONAL_LIKELIHOOD if settings.is_proportional else _ADDITIVE_LIKELIHOOD}
 # For comparison only: it traces the price function, not demand.
 [demand.rosen]
 method = "rosen"

@@ -7,7 +7,8 @@ from pydantic import ValidationError
 
 from hedonic_spark.simulate import economy
 from hedonic_spark.simulate.frames import sales_frame
-from hedonic_spark.simulate.market import nearest_free, simulate_market
+from hedonic_spark.simulate.listings import nearest_free
+from hedonic_spark.simulate.market import simulate_market
 from hedonic_spark.simulate.settings import Simulation
 from hedonic_spark.simulate.truth import true_welfare
 
