@@ -29,6 +29,11 @@ def simulate(folder: Path, model: str, settings: Mapping[str, Any], on_spark: bo
     return write_migration(folder, **settings)
 
 
+def simulate_demo(folder: Path, seed: int) -> Path:
+    """Write the demo's market. Returns the study's path."""
+    return simulate(folder, "market", {"seed": seed})
+
+
 def beside_truth(snapshot: Snapshot, truth: Path) -> str:
     """A table of each true value and its estimate."""
     estimates, welfare = snapshot.to_pandas("estimates"), snapshot.to_pandas("welfare")
