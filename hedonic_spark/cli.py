@@ -110,16 +110,16 @@ def _init(given: argparse.Namespace, terminal: "Terminal") -> None:
 def _simulate(given: argparse.Namespace, terminal: "Terminal") -> None:
     from hedonic_spark.simulate.command import simulate
 
-    keys = ("seed", "sales", "regions", "years", "draws", "people")
+    keys = ("seed", "sales", "regions", "years", "draws", "people", "prices")
     settings = {key: getattr(given, key) for key in keys if getattr(given, key) is not None}
     study = simulate(given.folder, given.model, settings, on_spark=given.spark)
     terminal.say(f"Wrote {study} and its files. Next: hedonic run {study} --store {given.folder / 'store'}")
 
 
 def _demo(given: argparse.Namespace, terminal: "Terminal") -> int:
-    from hedonic_spark.simulate.command import beside_truth, simulate
+    from hedonic_spark.simulate.command import beside_truth, simulate_demo
 
-    study = simulate(given.folder, "market", {"seed": given.seed})
+    study = simulate_demo(given.folder, given.seed)
     terminal.say(f"Simulated a market with known truth in {given.folder}.\n")
     finished = _run_study(given, study, given.folder / "store", terminal)
     terminal.say("\n" + beside_truth(finished.snapshot, given.folder / "truth.csv"))
@@ -233,6 +233,11 @@ def _simulate_arguments(simulate: argparse.ArgumentParser) -> None:
     simulate.add_argument("--sales", type=int, help="how many sales, in all regions")
     simulate.add_argument("--regions", type=int)
     simulate.add_argument("--years", type=int, nargs=2, metavar=("FIRST", "LAST"))
+    simulate.add_argument(
+        "--prices",
+        choices=["additive", "proportional"],
+        help="whether prices move by dollars (the default), or by percentages with drift and wild prices",
+    )
     simulate.add_argument("--draws", type=int, help="bootstrap draws to ask for in the study")
     simulate.add_argument("--people", type=int, help="how many people, for the migration model")
     simulate.add_argument("--spark", action="store_true", help="generate each region in a Spark task")

@@ -1,1 +1,1 @@
-"""Private. What runs the stages: what is out of date, a stage's dealings with the store, and the run itself."""
+"""Private. What runs the stages: it finds what is out of date, runs that, and publishes the run."""

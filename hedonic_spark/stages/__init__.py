@@ -1,1 +1,1 @@
-"""Private. The Spark stages and the runner."""
+"""Private. The Spark stages, in the order that flow.py gives."""
