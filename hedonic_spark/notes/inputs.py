@@ -189,7 +189,7 @@ CODES = [
     warning(
         "cpi_unlike_inflation",
         Topic.DOUBTFUL_VALUES,
-        "The index does not move as consumer prices did in the US. It may be a house price index.",
+        "The index does not move as consumer prices did in the US. It may be of house prices.",
         "Use CPI-U, unless the study is of another country.",
     ),
     warning(

@@ -37,7 +37,7 @@ from hedonic_spark.study.sources import MappedSource, Parts, parts_of
 SKIPPED_WIDTH, BROKEN_WIDTH, OVERLONG_WIDTH = 0, -1, -2
 """`_width` of a blank or header line, of a record that ends inside quotes, and of a line past the limit."""
 NOT_A_DATE = "is not a date"
-ROUNDED_ID = "is an id that a spreadsheet or a float has rounded"
+ROUNDED_ID = "is an id that a spreadsheet has rounded"
 _NO_DATE = (*values.NONE, *values.NO_NUMBER, "0", "00000000", "0000-00-00")
 _SEPARATOR = "\x1f"
 _FLAGS = {True: ("true", "t", "yes", "y", "1"), False: ("false", "f", "no", "n", "0")}
