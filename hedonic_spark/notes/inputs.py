@@ -141,7 +141,7 @@ CODES = [
     warning(
         "extreme_values",
         Topic.DOUBTFUL_VALUES,
-        "Some values lie far outside the bulk of their column, as a typing error or a code for missing would.",
+        "Some values lie far outside the bulk of their column, as a slip or a code for missing would.",
         "Look them up in the table `suspect_rows`. Mend them, or set `drop_extremes`.",
     ),
     warning(
