@@ -1,7 +1,7 @@
 """What the page may show of a run: its small tables, with small groups and local paths taken out."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,34 +9,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hedonic_spark.report.privacy import withhold_small_groups, without_folders
+from hedonic_spark.report.privacy import Disclosed
 from hedonic_spark.store.snapshot import Snapshot
 from hedonic_spark.study.schema import Study
 
-_SHOWN = (
-    *("files", "site_levels", "attrition", "link_quality", "notes", "estimates", "curves"),
-    *("exposure_cells", "exposure_years", "exposure_errors"),
-    *("welfare", "group_welfare", "welfare_differences", "sensitivity"),
-    *("migration_place_effects", "migration_outcomes"),
-)
+_NO_ROWS = np.array([], dtype=np.intp)
 
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """A run's small tables, or one region's part of them."""
+    """A run's small tables, or one region's part of them. It is all that a section is given."""
 
-    study: Study
-    tables: Mapping[str, pd.DataFrame]
+    tables: Disclosed
 
     @classmethod
     def of(cls, snapshot: Snapshot) -> "Results":
-        study = snapshot.study()
-        tables = {name: snapshot.to_pandas(name) for name in _SHOWN}
-        tables["runs"] = snapshot.to_pandas("runs", ["run", "started", "product_version"])
-        for name, column in (("notes", "message"), ("sensitivity", "reason")):
-            tables[name][column] = without_folders(tables[name][column], study)
-        withhold_small_groups(tables, study)
-        return cls(study, tables)
+        return cls(Disclosed(snapshot))
+
+    @property
+    def study(self) -> Study:
+        return self.tables.study
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         return self.tables[name]
@@ -45,21 +37,18 @@ class Results:
     def regions(self) -> dict[str, "Results"]:
         """Each region's part, by name. Tables with no region are shared."""
         split = {
-            name: dict(iter(rows.groupby("region"))) for name, rows in self.tables.items() if "region" in rows
+            name: rows.groupby("region").indices for name, rows in self.tables.items() if "region" in rows
         }
-        empty = {name: self[name].iloc[:0] for name in split}
         return {
             region: Results(
-                self.study,
-                {**self.tables, **{name: own.get(region, empty[name]) for name, own in split.items()}},
+                self.tables.narrowed({name: own.get(region, _NO_ROWS) for name, own in split.items()})
             )
             for region in in_order({region for own in split.values() for region in own})
         }
 
     def shared(self) -> "Results":
         """With only the notes that belong to no region, such as those on files."""
-        notes = self["notes"]
-        return Results(self.study, {**self.tables, "notes": notes[notes["region"].isna()]})
+        return Results(self.tables.narrowed({"notes": np.flatnonzero(self["notes"]["region"].isna())}))
 
     def rows(self, table: str, **equal: object) -> pd.DataFrame:
         """The rows whose columns have these values."""

@@ -21,7 +21,7 @@ from hedonic_spark.estimators.bootstrap.refits import ChainRefit, MigrationRefit
 from hedonic_spark.estimators.bootstrap.summary import summarise
 from hedonic_spark.estimators.result import Note
 from hedonic_spark.stages.bootstrap.regions import Regions
-from hedonic_spark.stages.freshness import digest
+from hedonic_spark.stages.hashes import digest
 from hedonic_spark.stages.migration.inputs import Inputs
 from hedonic_spark.stages.outcomes import attempt
 from hedonic_spark.store.tables.bootstrap import DRAWS

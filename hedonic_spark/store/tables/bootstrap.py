@@ -1,4 +1,4 @@
-"""Tables that the bootstrap and sensitivity stages write."""
+"""Tables that the bootstrap, sensitivity and placebo stages write."""
 
 from hedonic_spark.store.tables.table import INTERVAL, MODEL, REGION, Column, Table
 
@@ -50,4 +50,27 @@ SENSITIVITY = Table(
     small=True,
 )
 
-TABLES = (DRAWS, WELFARE_DIFFERENCES, SENSITIVITY)
+PLACEBO_DRAWS = Table("placebo_draws", "made-up map", DRAWS.columns, public=False, lasting=True)
+
+PLACEBOS = Table(
+    "placebos",
+    "price model and made-up map",
+    (
+        REGION,
+        MODEL,
+        Column("draw", "int", "The map's number, from 1."),
+        Column("estimate", "double", "Its mean gradient, in base-year dollars a year per unit."),
+        Column("std_error", "double", "From the model's formula, if it has one."),
+        Column(
+            "statistic",
+            "double",
+            "`estimate` over `std_error`; with no formula, `estimate` times the map's relative spread.",
+        ),
+        Column("as_strong", "boolean", "Whether `statistic` is as far from zero as the real map's."),
+        Column("likeness", "double", "The correlation with the real map, in the variation that is used."),
+        Column("reason", "string", "Why `statistic` is null."),
+    ),
+    small=True,
+)
+
+TABLES = (DRAWS, WELFARE_DIFFERENCES, SENSITIVITY, PLACEBO_DRAWS, PLACEBOS)
