@@ -9,6 +9,8 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 
 from hedonic_spark.estimators.demand.methods import fit_demand
+from hedonic_spark.estimators.demand.priced import with_levels
+from hedonic_spark.estimators.prices.protocol import with_t_statistics
 from hedonic_spark.estimators.result import Note
 from hedonic_spark.stages.context import Context
 from hedonic_spark.stages.gather import KEYS, Layout, attribute_columns, sales_frame, typed
@@ -48,31 +50,29 @@ class Buyers:
     study: Study
     prices: str
     layout: Layout
-    t_statistics: Mapping[str, Mapping[str, float]]
-    """Of each market's implicit price, by region, where the price model gives one."""
+    implicit_prices: Mapping[str, pd.DataFrame]
+    """By region, the price model's estimates of each market's implicit price, where it gives them."""
 
     @classmethod
     def of(cls, context: Context, prices: str) -> "Buyers":
-        study, estimates = context.study, context.small("estimates")
+        study = context.study
         used = [name for each in study.demand_on(prices) for name in study.demand[each].attributes_used()]
-        own = estimates.query("stage == 'prices' and model == @prices and term == 'gradient'").set_index(
-            "market"
-        )
-        ratios = (own["estimate"] / own["formula_std_error"]).groupby(own["region"])
         layout = Layout.of(study, [*study.prices[prices].amenities_used(), *used], buyers=True)
-        return cls(study, prices, layout, {region: ratio.dropna().to_dict() for region, ratio in ratios})
+        own = context.small("estimates").query(
+            "stage == 'prices' and model == @prices and term == 'gradient'"
+        )
+        own = own.assign(std_error=own["formula_std_error"])  # the same with or without a bootstrap
+        return cls(study, prices, layout, {str(region): rows for region, rows in own.groupby("region")})
 
     def choices(self, sales: pd.DataFrame) -> pd.DataFrame:
         """From named sales that have their gradients' columns. The rows keep their index, in time order."""
+        attributes = {name: typed(name, sales[name]) for name in self.layout.attributes}
+        if "income" in attributes:  # from the sales file, so in the same dollars as the price
+            attributes["income"] = attributes["income"] * sales["real_price"] / sales["price"]
         amenities = self.study.prices[self.prices].amenities_used()
-        added = {name: typed(name, sales[name]) for name in self.layout.attributes}
-        if "income" in added:  # from the sales file, so in the same dollars as the price
-            added["income"] = added["income"] * sales["real_price"] / sales["price"]
-        added |= {f"level:{name}": sales[name] for name in amenities if len(amenities) > 1}
-        if ratios := self.t_statistics.get(sales["region"].iloc[0]):
-            added["gradient_t"] = sales["market"].map(ratios)
-        rent = self.study.rent_rate * sales["real_price"]
-        choices = sales.assign(**added, level=sales[amenities[0]], rent=rent, weight=1.0)
+        choices = with_levels(sales.assign(**attributes | {"weight": 1.0}), amenities, self.study.rent_rate)
+        if (estimates := self.implicit_prices.get(sales["region"].iloc[0])) is not None:
+            choices = with_t_statistics(choices, estimates)
         if choices["date"].is_monotonic_increasing:
             return choices
         return choices.sort_values("date", kind="stable", key=pd.to_datetime)  # ties stay in order of sale_id

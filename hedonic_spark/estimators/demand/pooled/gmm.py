@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 
 from hedonic_spark.estimators.demand.pooled.design import Block, Design
-from hedonic_spark.estimators.demand.pooled.newton import Derivatives
+from hedonic_spark.estimators.newton import Derivatives
 
 _DEPENDENT = 1e-10
 

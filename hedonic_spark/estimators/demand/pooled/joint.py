@@ -19,7 +19,6 @@ from hedonic_spark.estimators.demand.choices import latest_purchases, numbers, u
 from hedonic_spark.estimators.demand.demands import demands_frame, no_demands
 from hedonic_spark.estimators.demand.pooled.buyers import read_buyers
 from hedonic_spark.estimators.demand.pooled.design import Design, build_design
-from hedonic_spark.estimators.demand.pooled.newton import Derivatives, Peak, maximise
 from hedonic_spark.estimators.demand.pooled.solvers import (
     FLAT,
     PINNED,
@@ -30,6 +29,7 @@ from hedonic_spark.estimators.demand.pooled.solvers import (
 from hedonic_spark.estimators.demand.pooled.terms import Terms, absent_notes, method_notes
 from hedonic_spark.estimators.demand.protocol import DemandResult
 from hedonic_spark.estimators.demand.summary import curves_frame, summarise
+from hedonic_spark.estimators.newton import Derivatives, Optimum, maximise
 from hedonic_spark.estimators.regression import SIGNIFICANT, invert_gram
 from hedonic_spark.estimators.result import Note
 from hedonic_spark.study.amenities import Kind
@@ -135,7 +135,7 @@ def _own_amenity(rows: pd.DataFrame, amenities: list[str]) -> int:
     )
 
 
-def _search(likelihood: _LogLikelihood, pairs: list[tuple[int, int]], warm: list[float] | None) -> Peak:
+def _search(likelihood: _LogLikelihood, pairs: list[tuple[int, int]], warm: list[float] | None) -> Optimum:
     count = likelihood.basis.shape[1]
     spread = np.sqrt(np.diag(likelihood.design.gram))
     if not spread[:count].all():
@@ -148,7 +148,7 @@ def _search(likelihood: _LogLikelihood, pairs: list[tuple[int, int]], warm: list
 
 
 def _failure(
-    likelihood: _LogLikelihood, peak: Peak, pairs: list[tuple[int, int]], is_draw: bool
+    likelihood: _LogLikelihood, peak: Optimum, pairs: list[tuple[int, int]], is_draw: bool
 ) -> Note | None:
     count, weight = likelihood.basis.shape[1], likelihood.design.weight
     own = [pairs.index((one, one)) for one in range(count)]
@@ -169,7 +169,11 @@ def _failure(
 
 
 def _add_parameters(
-    terms: Terms, likelihood: _LogLikelihood, peak: Peak, pairs: list[tuple[int, int]], amenities: list[str]
+    terms: Terms,
+    likelihood: _LogLikelihood,
+    peak: Optimum,
+    pairs: list[tuple[int, int]],
+    amenities: list[str],
 ) -> None:
     design, count = likelihood.design, len(amenities)
     for place, (one, other) in enumerate(pairs):

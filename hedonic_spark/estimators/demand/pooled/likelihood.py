@@ -12,8 +12,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hedonic_spark.estimators.demand.pooled.design import Design
-from hedonic_spark.estimators.demand.pooled.newton import Derivatives, Peak, maximise
 from hedonic_spark.estimators.demand.pooled.truncation import LOG_ROOT_TWO_PI, Window
+from hedonic_spark.estimators.newton import Derivatives, Optimum, maximise
 
 _PROFILE_POINTS = 25
 _FEW = 0.001
@@ -85,7 +85,7 @@ class LogLikelihood:
             hessian[window.block.square] += found[2]
         return value, gradient, hessian
 
-    def maximum(self, warm: list[np.ndarray]) -> Peak:
+    def maximum(self, warm: list[np.ndarray]) -> Optimum:
         """Search the concentrated likelihood; with truncation, go on from there over whole points."""
         design, count = self.design, self.design.leading
         untruncated = Concentrated(self.jacobian, design.weight, design.residual_gram, np.zeros(count))
@@ -107,7 +107,7 @@ class LogLikelihood:
                 scores += window.scores(point)
             yield scores
 
-    def is_pinned(self, peak: Peak) -> bool:
+    def is_pinned(self, peak: Optimum) -> bool:
         """Whether the search ended against a pole, where a few jacobians carry most of the information."""
         count, weight = self.design.leading, self.design.weight
         jacobians = peak.point[:count] @ self.jacobian
@@ -117,7 +117,7 @@ class LogLikelihood:
         ratios = self.jacobian[:, near] / jacobians[near]
         return bool(np.sum(peak.inverse[:count, :count] * ((ratios * weight[near]) @ ratios.T)) > 0.5)
 
-    def profile(self, peak: Peak, std_error: float) -> tuple[np.ndarray, np.ndarray]:
+    def profile(self, peak: Optimum, std_error: float) -> tuple[np.ndarray, np.ndarray]:
         """Values of the first parameter, and the log-likelihood there less its maximum.
 
         With a `std_error` the grid reaches about four of them each way; with NaN it runs far down from the

@@ -13,7 +13,6 @@ from hedonic_spark.estimators.demand.choices import (
 )
 from hedonic_spark.estimators.demand.demands import demands_frame, no_demands, statuses
 from hedonic_spark.estimators.demand.pooled.likelihood import LogLikelihood, pseudo_r_squared
-from hedonic_spark.estimators.demand.pooled.newton import maximise
 from hedonic_spark.estimators.demand.pooled.problem import PooledModel, Problem, prepare
 from hedonic_spark.estimators.demand.pooled.solvers import Solution, by_gmm, by_least_squares, from_likelihood
 from hedonic_spark.estimators.demand.pooled.straight import indirect_least_squares
@@ -22,6 +21,7 @@ from hedonic_spark.estimators.demand.pooled.truncation import windows
 from hedonic_spark.estimators.demand.pooled.utility import Utility
 from hedonic_spark.estimators.demand.protocol import DemandResult
 from hedonic_spark.estimators.demand.summary import Line, curves_frame, second_order, summarise
+from hedonic_spark.estimators.newton import maximise
 from hedonic_spark.estimators.result import Note
 from hedonic_spark.study.amenities import Kind
 from hedonic_spark.study.demand import (

@@ -11,10 +11,10 @@ from hedonic_spark.estimators.demand.pooled.buyers import Buyers
 from hedonic_spark.estimators.demand.pooled.design import Design
 from hedonic_spark.estimators.demand.pooled.gmm import Criterion
 from hedonic_spark.estimators.demand.pooled.likelihood import LogLikelihood
-from hedonic_spark.estimators.demand.pooled.newton import Peak, maximise
 from hedonic_spark.estimators.demand.pooled.straight import straightened
 from hedonic_spark.estimators.demand.pooled.utility import Utility
 from hedonic_spark.estimators.demand.summary import not_identified
+from hedonic_spark.estimators.newton import Optimum, maximise
 from hedonic_spark.estimators.regression import COLLINEAR, SIGNIFICANT, invert_gram
 from hedonic_spark.estimators.result import Note
 
@@ -52,7 +52,7 @@ class Solution:
     notes: tuple[Note, ...] = ()
 
 
-def from_likelihood(likelihood: LogLikelihood, peak: Peak, is_draw: bool) -> Solution:
+def from_likelihood(likelihood: LogLikelihood, peak: Optimum, is_draw: bool) -> Solution:
     """Judge a peak of the likelihood."""
     failure = _failure(peak, is_draw) or (PINNED if likelihood.is_pinned(peak) else None)
     diagnostics = {**convergence(peak), **({} if failure else {"log_likelihood": peak.value})}
@@ -118,12 +118,12 @@ def by_least_squares(design: Design, names: list[str]) -> Solution:
     return Solution(point, np.linalg.inv(information), scores, failure)
 
 
-def convergence(peak: Peak) -> dict[str, float]:
+def convergence(peak: Optimum) -> dict[str, float]:
     """The terms that say how a search ended."""
     return {"converged": float(peak.converged), "iterations": float(peak.steps), "last_step": peak.distance}
 
 
-def _failure(peak: Peak, is_draw: bool) -> Note | None:
+def _failure(peak: Optimum, is_draw: bool) -> Note | None:
     precision, std_error = peak.point[0], np.sqrt(peak.inverse[0, 0])
     if peak.flat:
         return FLAT

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr
 
 from hedonic_spark.estimators.demand.pooled.design import Block, Design
-from hedonic_spark.estimators.demand.pooled.newton import Derivatives
 from hedonic_spark.estimators.demand.pooled.trim import Trimmed, at_limits
 from hedonic_spark.estimators.demand.pooled.utility import Utility
+from hedonic_spark.estimators.newton import Derivatives
 
 LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
 
