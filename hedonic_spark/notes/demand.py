@@ -91,6 +91,12 @@ CODES = [
         "Trimming on the level biases a fit that does not allow for it.",
         "Set `trim = 0`.",
     ),
+    warning(
+        "few_purchases_decide",
+        Topic.DOUBTFUL_VALUES,
+        "A handful of purchases decide the slope.",
+        "Mend or drop wild prices, levels and incomes, or raise `trim`.",
+    ),
     info("trimmed", "Buyers at the ends of their market's levels are left out of the fit."),
     info("wild_curvature", "Buyers where the fitted curvature is wild are left out of the fit."),
     warning(

@@ -6,6 +6,13 @@ TITLE = "Welfare"
 
 CODES = [
     info("welfare_income_groups", "Where the income groups are divided."),
+    info("welfare_other_years", "Households that bought in other years than `purchase_year` are not valued."),
+    warning(
+        "welfare_few_households",
+        Topic.DOUBTFUL_VALUES,
+        "A handful of households decide the mean and the total.",
+        "Use the median. Look at the largest rows of `household_welfare`; for a panel, set `trim_steepest`.",
+    ),
     warning(
         "welfare_no_curve",
         Topic.HOUSEHOLDS_LEFT_OUT,

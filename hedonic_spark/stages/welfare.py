@@ -22,9 +22,10 @@ from hedonic_spark.stages.outcomes import (
     with_numbered_ids,
 )
 from hedonic_spark.store.tables.demand import GROUP_WELFARE, HOUSEHOLD_WELFARE, WELFARE
+from hedonic_spark.store.tables.results import CURVES
 from hedonic_spark.study.schema import Study
 
-_UNUSED = ("market", "year", "intercept", "intercept_std_error", "slope_std_error")
+_UNUSED = ("market", "intercept", "intercept_std_error", "slope_std_error")
 
 
 def run(context: Context) -> int:
@@ -74,7 +75,11 @@ def _value(study: Study, demands: pa.Table) -> pa.Table:
             made.add(result.households, region=region, model=model, policy=name)
             welfare = result.welfare.assign(policy=name)
             everyone = welfare["group"] == EVERYONE
-            tables = {WELFARE.name: welfare[everyone], GROUP_WELFARE.name: welfare[~everyone]}
+            tables = {
+                WELFARE.name: welfare[everyone],
+                GROUP_WELFARE.name: welfare[~everyone],
+                CURVES.name: result.distribution.assign(series=name),
+            }
             outcome = replace(
                 outcome, tables=tables, tuning={name: dict(result.tuning)}, rows=len(result.households)
             )

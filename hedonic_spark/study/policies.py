@@ -2,12 +2,12 @@
 
 from typing import Self
 
-from pydantic import NonNegativeFloat, model_validator
+from pydantic import FiniteFloat, NonNegativeFloat, model_validator
 
 from hedonic_spark.study.base import Section
 from hedonic_spark.study.sources import MappedSource
 
-_CHANGES = ("scale", "shift", "cap", "observed", "levels")
+_CHANGES = ("scale", "shift", "cap", "observed", "levels", "common")
 
 
 class NewLevelColumns(Section):
@@ -40,7 +40,7 @@ class NewLevels(MappedSource):
 
 
 class Policy(Section):
-    """One `[policies.NAME]` section, with one of `scale`, `shift`, `cap`, `observed` and `levels`."""
+    """One `[policies.NAME]` section: one of `scale`, `shift`, `cap`, `observed`, `levels` and `common`."""
 
     amenity: str | None = None
     """The amenity that changes. Needed only when the study has several."""
@@ -54,6 +54,12 @@ class Policy(Section):
     """The change that each house saw from the first of these years to the second."""
     levels: NewLevels | None = None
     """A file of new levels. Households that it does not list are counted and left out."""
+    common: tuple[FiniteFloat, FiniteFloat] | None = None
+    """One change for everyone, from the first of these levels to the second."""
+    at_mean: bool = False
+    """Value the `common` change on one line, through the buyers' mean level and MWTP (Zhang et al. 2015)."""
+    purchase_year: int | None = None
+    """Value only the households whose latest purchase was in this year."""
 
     @model_validator(mode="after")
     def _one_change(self) -> Self:
@@ -63,4 +69,6 @@ class Policy(Section):
             raise ValueError(f"has {found}. Give exactly one of: {', '.join(_CHANGES)}.")
         if self.observed is not None and self.observed[0] == self.observed[1]:
             raise ValueError("has the same year twice in `observed`. Write [from_year, to_year].")
+        if self.at_mean and self.common is None:
+            raise ValueError("has `at_mean` without `common`. Write common = [from_level, to_level].")
         return self

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hedonic_spark.estimators.demand.choices import coded, is_text, numbers
-from hedonic_spark.estimators.regression import weighted_quantile
+from hedonic_spark.estimators.demand.frequencies import quantiles
 
 
 def choose_groups(demands: pd.DataFrame) -> dict[str, Any]:
@@ -17,9 +17,7 @@ def choose_groups(demands: pd.DataFrame) -> dict[str, Any]:
     if "income" in demands and not is_text(demands["income"]):
         income = numbers(demands, "income")
         if (known := np.isfinite(income)).any():
-            cuts = weighted_quantile(
-                income[known], [0.25, 0.5, 0.75], numbers(demands, "weight")[known]
-            ).tolist()
+            cuts = quantiles(income[known], [0.25, 0.5, 0.75], numbers(demands, "weight")[known]).tolist()
     return {"races": races, "income_cuts": cuts}
 
 

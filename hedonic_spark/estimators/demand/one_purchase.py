@@ -16,9 +16,9 @@ import pandas as pd
 from hedonic_spark.errors import EstimationError
 from hedonic_spark.estimators.demand.choices import completed, kind_of, latest_purchases, numbers, usable_rows
 from hedonic_spark.estimators.demand.demands import demands_frame
+from hedonic_spark.estimators.demand.frequencies import quantiles
 from hedonic_spark.estimators.demand.protocol import DemandResult
 from hedonic_spark.estimators.demand.summary import curves_frame, second_order, summarise
-from hedonic_spark.estimators.regression import weighted_quantile
 from hedonic_spark.estimators.result import Note, estimate_rows
 from hedonic_spark.study.amenities import Kind
 from hedonic_spark.study.demand import OnePurchase
@@ -95,6 +95,6 @@ def _unitary(
     demands = demands_frame(rows, at, form, slope=-sign * gradient / good, shape=-1.0, taste=taste, **limit)
     middle = {
         "taste_mean": float(np.average(taste, weights=weight)),
-        "taste_median": float(weighted_quantile(taste, 0.5, weight)),
+        "taste_median": float(quantiles(taste, 0.5, weight)),
     }
     return demands, middle | limit

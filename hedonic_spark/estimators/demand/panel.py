@@ -16,6 +16,7 @@ from hedonic_spark.estimators.demand.choices import (
 )
 from hedonic_spark.estimators.demand.covariates import covariate_matrix
 from hedonic_spark.estimators.demand.demands import demands_frame, no_demands, statuses
+from hedonic_spark.estimators.demand.frequencies import quantiles
 from hedonic_spark.estimators.demand.household_curves import (
     HouseholdCurves,
     solve_households,
@@ -28,7 +29,7 @@ from hedonic_spark.estimators.demand.protocol import (
     DemandResult,
 )
 from hedonic_spark.estimators.demand.summary import curves_frame, not_identified, summarise
-from hedonic_spark.estimators.regression import ols, weighted_quantile
+from hedonic_spark.estimators.regression import ols
 from hedonic_spark.estimators.result import Note, estimate_rows
 from hedonic_spark.study.amenities import Kind
 from hedonic_spark.study.demand import Panel
@@ -174,7 +175,7 @@ def _medians(curves: HouseholdCurves, weight: np.ndarray, model: Panel) -> dict[
     if model.form != "linear":
         spreads[_EFFECT_TERMS.get(model.form, f"effect:{model.attribute}")] = curves.effect
     return {
-        term: float(weighted_quantile(values, 0.5, np.where(np.isfinite(values), weight, 0)))
+        term: float(quantiles(values, 0.5, np.where(np.isfinite(values), weight, 0)))
         for term, values in spreads.items()
     }
 

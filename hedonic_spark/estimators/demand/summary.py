@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 
 from hedonic_spark.estimators.demand.choices import numbers
+from hedonic_spark.estimators.demand.frequencies import PERCENTILES, quantiles
 from hedonic_spark.estimators.demand.groups import choose_groups, groupings
-from hedonic_spark.estimators.regression import weighted_quantile
 from hedonic_spark.estimators.result import CURVE_COLUMNS, Note
 
-_SHARES = np.arange(1, 100) / 100
 _MEDIAN = 49
 _GRID_POINTS = 25
 
@@ -36,17 +35,23 @@ def summarise(demands: pd.DataFrame, tuning: Mapping[str, Any] | None = None) ->
     if tuning is not None and "grid" in tuning:
         held = {key: tuning[key] for key in ("grid", "races", "income_cuts")}
     else:
-        low, high = weighted_quantile(level, [0.01, 0.99], weight)
+        low, high = quantiles(level, [0.01, 0.99], weight)
         held = {"grid": np.unique(np.linspace(low, high, _GRID_POINTS)).tolist(), **choose_groups(demands)}
     with np.errstate(divide="ignore", invalid="ignore"):
         spreads = {"mwtp": mwtp, "slope": slope, "elasticity": slope * level / mwtp}
-    quantiles = {name: _quantiles(values, weight) for name, values in spreads.items()}
+    if "income_elasticity" in demands and np.isfinite(numbers(demands, "income_elasticity")).any():
+        spreads["income_elasticity"] = numbers(demands, "income_elasticity")
+    percentiles = {name: _percentiles(values, weight) for name, values in spreads.items()}
     terms = {
         "mwtp_mean": float(weight @ mwtp / weight.sum()),
-        "mwtp_median": quantiles["mwtp"][_MEDIAN],
-        "elasticity_median": quantiles["elasticity"][_MEDIAN],
+        "mwtp_median": percentiles["mwtp"][_MEDIAN],
+        "elasticity_median": percentiles["elasticity"][_MEDIAN],
     }
-    lines = [(f"{name}_quantiles", "all", _SHARES, values) for name, values in quantiles.items()]
+    if "income_elasticity" in spreads:
+        # A ratio to MWTP has no mean where MWTP can be near zero, so the mean is of percentiles 1 to 99.
+        terms["income_elasticity_mean"] = percentiles["income_elasticity"].mean()
+        terms["income_elasticity_median"] = percentiles["income_elasticity"][_MEDIAN]
+    lines = [(f"{name}_quantiles", "all", PERCENTILES, values) for name, values in percentiles.items()]
     grid = np.array(held["grid"])
     parts, basis = _separated(demands, grid)
     everyone = ["all"], np.zeros(len(demands), dtype=np.intp)
@@ -57,7 +62,7 @@ def summarise(demands: pd.DataFrame, tuning: Mapping[str, Any] | None = None) ->
         for name, count, mean in zip(names, sums[0], means, strict=True):
             terms["households" if name == "all" else f"households:{name}"] = count
             lines.append(("mwtp", name, grid, mean))
-    return Summary(terms, lines, held, quantiles["slope"][_MEDIAN])
+    return Summary(terms, lines, held, percentiles["slope"][_MEDIAN])
 
 
 def curves_frame(lines: list[Line]) -> pd.DataFrame:
@@ -90,10 +95,10 @@ def not_identified(cause: str, remedy: str) -> Note:
     return Note("not_identified", f"The slope is not identified: {cause}. {remedy}")
 
 
-def _quantiles(values: np.ndarray, weight: np.ndarray) -> np.ndarray:
+def _percentiles(values: np.ndarray, weight: np.ndarray) -> np.ndarray:
     if values.min() == values.max():
-        return np.full(len(_SHARES), values[0] + 0.0)
-    return weighted_quantile(values, _SHARES, np.where(np.isfinite(values), weight, 0))
+        return np.full(len(PERCENTILES), values[0] + 0.0)
+    return quantiles(values, PERCENTILES, np.where(np.isfinite(values), weight, 0))
 
 
 def _separated(demands: pd.DataFrame, grid: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:

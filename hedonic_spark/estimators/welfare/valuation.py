@@ -1,7 +1,10 @@
-"""Value a policy with a demands frame."""
+"""Value a policy with a demands frame: welfare is the integral of MWTP from the old level to the new.
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+Arrays have one entry a household. Welfare is in dollars a year, and positive is a gain.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,11 +12,14 @@ import pandas as pd
 
 from hedonic_spark.errors import EstimationError, InputError
 from hedonic_spark.estimators.demand.choices import check_weights, kind_of, numbers
+from hedonic_spark.estimators.demand.frequencies import quantiles
 from hedonic_spark.estimators.demand.groups import choose_groups, groupings
 from hedonic_spark.estimators.demand.protocol import FINE, SECOND_ORDER_VIOLATED
+from hedonic_spark.estimators.demand.summary import curves_frame
 from hedonic_spark.estimators.result import Note, Result
 from hedonic_spark.estimators.welfare.areas import area_bounds, polynomial_area, power_area
-from hedonic_spark.estimators.welfare.statistics import welfare_rows
+from hedonic_spark.estimators.welfare.cautions import cautions
+from hedonic_spark.estimators.welfare.statistics import summarise_welfare
 from hedonic_spark.study.amenities import Kind
 from hedonic_spark.study.policies import Policy
 
@@ -40,12 +46,24 @@ Arrays = dict[str, np.ndarray]
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class WelfareResult(Result):
-    """What a policy is worth, in dollars a year. Positive is a gain."""
+    """What a policy is worth, in dollars a year. Positive is a gain.
+
+    Attributes
+    ----------
+    welfare : pandas.DataFrame
+        One row per `group` (`all`, `race:NAME`, `income:q1`...) and `statistic`. `to_frame()` gives it too.
+    households : pandas.DataFrame
+        One row per valued household.
+    distribution : pandas.DataFrame
+        The percentiles of welfare: `x` is the share of households, and `estimate` their welfare.
+    notes : tuple of Note
+        Who was left out, and what casts doubt on the figures.
+    """
 
     welfare: pd.DataFrame
-    """One row per `group` (`all`, `race:NAME`, `income:q1`...) and `statistic`."""
     households: pd.DataFrame
-    """One row per valued household. Empty in a bootstrap draw."""
+    """Empty in a bootstrap draw."""
+    distribution: pd.DataFrame
 
     def to_frame(self) -> pd.DataFrame:
         """The statistics as a table."""
@@ -63,19 +81,30 @@ def value_policy(
     """
     form = _form_of(demands if tuning is None else demands.iloc[:1])  # a draw needs no second check
     values = _read(demands, form, policy)
-    rows, left_out = _choose_households(demands, values)
     bought = values["level"][values["weight"] > 0]
+    values["weight"], other_years = _in_purchase_year(demands, values["weight"], policy.purchase_year)
+    rows, left_out = _choose_households(demands, values)
     values = {name: column[rows] for name, column in values.items()}
     valued = pd.DataFrame(
         {name: demands[name].array.take(rows) for name in ("race", "income") if name in demands}, copy=False
     )
     held = dict(tuning) if tuning is not None else _tune(valued, values, bought, kind)
     sign = 1 if held["kind"] == "good" else -1
+    if policy.at_mean:
+        form, values = _line_through_mean(form, values)
     start, end = _change(values, policy, sign)
     ends = _areas(form, values, start, end, sign)
-    welfare = welfare_rows(ends, values["weight"], list(groupings(valued, held)))
+    groups = [] if policy.at_mean else list(groupings(valued, held))
+    welfare, lines = summarise_welfare(ends, values["weight"], groups)
+    result = WelfareResult(
+        method="welfare",
+        welfare=welfare,
+        households=pd.DataFrame(),
+        distribution=curves_frame(lines),
+        tuning=held,
+    )
     if tuning is not None:
-        return WelfareResult(method="welfare", welfare=welfare, households=pd.DataFrame(), tuning=held)
+        return result
     least, greatest = held["range"]
     outside = (start != end) & ((np.minimum(start, end) < least) | (np.maximum(start, end) > greatest))
     households = (
@@ -86,8 +115,8 @@ def value_policy(
         .reindex(columns=HOUSEHOLD_COLUMNS)
         .reset_index(drop=True)
     )
-    notes = (*left_out, *_cautions(households, values, held, sign))
-    return WelfareResult(method="welfare", welfare=welfare, households=households, notes=notes, tuning=held)
+    notes = (*other_years, *left_out, *cautions(households, values["mwtp"], values["weight"], held, sign))
+    return replace(result, households=households, notes=notes)
 
 
 def _form_of(demands: pd.DataFrame) -> str:
@@ -113,13 +142,48 @@ def _require(demands: pd.DataFrame, names: list[str]) -> None:
 
 
 def _read(demands: pd.DataFrame, form: str, policy: Policy) -> Arrays:
-    given = ["level_before", "level_after"] if policy.observed else ["level_after"] if policy.levels else []
-    names = ["level", "mwtp", *_FORM_COLUMNS[form], *given]
+    names = ["level", "mwtp", *_FORM_COLUMNS[form]]
+    if policy.observed:
+        names.append("level_before")
+    if policy.observed or policy.levels:
+        names.append("level_after")
+    if policy.at_mean and form != "bounds":
+        names.append("slope")
     _require(demands, names)
     values = {name: numbers(demands, name) for name in names}
     values["weight"] = numbers(demands, "weight") if "weight" in demands else np.ones(len(demands))
     check_weights(values["weight"])
     return values
+
+
+def _in_purchase_year(
+    demands: pd.DataFrame, weight: np.ndarray, year: int | None
+) -> tuple[np.ndarray, list[Note]]:
+    """The weights, with zero for households whose latest purchase was in another year."""
+    if year is None:
+        return weight, []
+    years = numbers(demands, "year") if "year" in demands else np.full(len(demands), np.nan)
+    if np.isnan(years).all():
+        raise InputError("`purchase_year` needs the year of each purchase.", "Give the choices a `year`.")
+    kept = np.where(years == year, weight, 0)
+    if not kept.any():
+        span = f"{np.nanmin(years):.0f} to {np.nanmax(years):.0f}"
+        raise EstimationError(f"No household's latest purchase was in {year}.", f"The years run from {span}.")
+    others = round(weight.sum() - kept.sum())
+    message = f"Only buyers of {year} are valued, which leaves out {others:,} households."
+    return kept, [Note("welfare_other_years", message, others)]
+
+
+def _line_through_mean(form: str, values: Arrays) -> tuple[str, Arrays]:
+    """Give every household one line: through the mean level and MWTP, with the median slope or bounds."""
+    weight = values["weight"]
+    line = {name: np.average(values[name], weights=weight) for name in ("level", "mwtp")}
+    if form == "bounds":
+        line |= {"slope_low": values["slope_low"].min(), "slope_high": values["slope_high"].max()}
+    else:
+        form = "linear"
+        line["slope"] = quantiles(values["slope"], 0.5, weight)
+    return form, {name: np.full(len(weight), value) for name, value in line.items()} | {"weight": weight}
 
 
 def _choose_households(demands: pd.DataFrame, values: Arrays) -> tuple[np.ndarray, list[Note]]:
@@ -136,7 +200,8 @@ def _choose_households(demands: pd.DataFrame, values: Arrays) -> tuple[np.ndarra
         # Under a flat or falling curve, the fault lies with the price function's curvature.
         rises = numbers(demands, "slope")[flagged] > 0 if "slope" in demands else True
         failed["welfare_second_order"][flagged[violates & rises]] = True
-    kept, notes = values["weight"] > 0, []
+    kept = values["weight"] > 0
+    notes = []
     for code, reason in _LEFT_OUT.items():
         if count := round(values["weight"][kept & failed[code]].sum()):
             notes.append(Note(code, f"Some households ({count:,}) {reason}, and are not valued.", count))
@@ -164,6 +229,8 @@ def _change(values: Arrays, policy: Policy, sign: int) -> tuple[np.ndarray, np.n
         return level, level + policy.shift
     if policy.cap is not None:
         return level, np.maximum(level, policy.cap) if sign > 0 else np.minimum(level, policy.cap)
+    if policy.common is not None:
+        return np.full(len(level), policy.common[0]), np.full(len(level), policy.common[1])
     return values.get("level_before", level), values["level_after"]
 
 
@@ -181,7 +248,8 @@ def _areas(form: str, values: Arrays, start: np.ndarray, end: np.ndarray, sign: 
         }
     if form == "power":
         area = power_area(mwtp, values["shape"], level, start, end)
-        edge, remedy = "zero", "Keep levels above zero, as `scale` does, or use a linear demand model."
+        edge = "zero"
+        remedy = "Keep levels above zero, as `scale` does, or use a linear demand model."
     else:
         ceiling = values["ceiling"]
         area = -power_area(mwtp, values["shape"], ceiling - level, ceiling - start, ceiling - end)
@@ -194,31 +262,3 @@ def _areas(form: str, values: Arrays, start: np.ndarray, end: np.ndarray, sign: 
         )
         raise EstimationError(cause, remedy)
     return {"": area}
-
-
-def _cautions(households: pd.DataFrame, values: Arrays, held: Mapping[str, Any], sign: int) -> Iterator[Note]:
-    least, greatest = held["range"]
-    cautions = {
-        "welfare_outside_range": (
-            households["outside_range"],
-            f"leave the levels bought ({least:.4g} to {greatest:.4g}), so their curves are extrapolated",
-        ),
-        "welfare_below_zero": (
-            (households["new_level"] < 0) & (least >= 0),
-            "end at a level below zero, and are valued over the whole change",
-        ),
-        "welfare_wrong_sign": (
-            sign * values["mwtp"] < 0,
-            f"have an MWTP of the wrong sign for a {held['kind']}, so an improvement counts as a loss",
-        ),
-        "welfare_unbounded": (
-            np.isinf(households["welfare_low"]) | np.isinf(households["welfare_high"]),
-            "have no limit to their gain or loss, because the slope is bounded on one side only",
-        ),
-    }
-    for code, (concerned, caution) in cautions.items():
-        if count := round(values["weight"][np.asarray(concerned)].sum()):
-            yield Note(code, f"Some households ({count:,}) {caution}.", count)
-    if held["income_cuts"]:
-        cuts = ", ".join(f"{cut:,.0f}" if cut >= 100 else f"{cut:.3g}" for cut in held["income_cuts"])
-        yield Note("welfare_income_groups", f"The income groups are divided at {cuts}.")

@@ -18,6 +18,7 @@ _SPREADS = {
     "mwtp": ("Marginal willingness to pay", "MWTP (dollars a year, per unit)"),
     "slope": ("Slopes", wording.SLOPE_TITLE),
     "elasticity": ("Elasticities", "Elasticity (% change in MWTP for 1% more)"),
+    "income_elasticity": ("Income elasticities", "Elasticity (% change in MWTP for 1% more income)"),
 }
 
 

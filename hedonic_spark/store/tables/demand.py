@@ -30,7 +30,7 @@ DEMANDS = Table(
         Column("income", "double", "Its income, where known."),
         Column("race", "string", "Its race, where known."),
         Column("weight", "double", "1, unless `[choices]` has an attribute `weight`, read as a frequency."),
-        Column("status", "string", "`fine`, `second_order_violated` or `levels_too_close`."),
+        Column("status", "string", "`fine`, `second_order_violated`, `levels_too_close` or `slope_trimmed`."),
         Column("form", "string", "The curve: `linear`, `quadratic`, `power`, `ceiling` or `bounds`."),
         Column("intercept", "double", "A linear curve's MWTP at a level of zero."),
         Column("slope", "double", "d(MWTP)/d(level) at `level`."),
@@ -40,6 +40,9 @@ DEMANDS = Table(
         Column("ceiling", "double", "For the `ceiling` form, the level at which none of the good is left."),
         Column("slope_low", "double", "For bounds, the least slope; it may be minus infinity."),
         Column("slope_high", "double", "For bounds, the greatest slope."),
+        Column(
+            "income_elasticity", "double", "The % change of `mwtp` for 1% more income, where it is modelled."
+        ),
     ),
 )
 

@@ -108,6 +108,8 @@ def test_statistics_match_pandas_for_every_group():
         for side, some in (("gainers", part[part > 0]), ("losers", part[part < 0])):
             expected |= {f"mean_{side}": some.mean(), f"total_{side}": some.sum()}
             expected[f"share_{side}"] = len(some) / len(part)
+            for quartile, share in (("lower_quartile", 0.25), ("median", 0.5), ("upper_quartile", 0.75)):
+                expected[f"{quartile}_{side}"] = some.quantile(share)
         assert statistics(result, name).to_dict() == pytest.approx(expected)
 
 
@@ -181,6 +183,7 @@ def test_what_cannot_be_valued_is_an_error(frame, policy, error, words):
         ({}, "no change"),
         ({"scale": 0.8, "cap": 3}, "`scale` and `cap`"),
         ({"scale": -0.2}, "cannot be -0.2"),
+        ({"scale": 0.8, "at_mean": True}, "without `common`"),
         ({"observed": [2000, 2000]}, "same year"),
         ({"levels": {"path": "new.csv", "columns": {"level": "ozone"}}}, "one key"),
     ],
@@ -195,3 +198,53 @@ def test_results_fit_their_tables():
     for frame, table in ((result.welfare, GROUP_WELFARE), (result.households, HOUSEHOLD_WELFARE)):
         assert set(frame) <= set(table.names)
         assert to_arrow(frame, table).num_rows == len(frame)
+
+
+def test_the_distribution_is_of_the_households_percentiles():
+    result = value_policy(demands(size=500), Policy(scale=0.8))
+    expected = result.households["welfare"].quantile(result.distribution["x"])
+    assert result.distribution["estimate"].to_numpy() == pytest.approx(expected.to_numpy())
+
+
+def test_one_years_buyers_are_valued_alone_and_the_rest_are_counted():
+    frame = demands(year=np.arange(60) % 3 + 1998)
+    result = value_policy(frame, Policy(scale=0.8, purchase_year=1999))
+    alone = value_policy(frame[frame["year"] == 1999], Policy(scale=0.8))
+    pd.testing.assert_frame_equal(result.welfare, alone.welfare)
+    assert {note.code: note.count for note in result.notes}["welfare_other_years"] == 40
+    with pytest.raises(EstimationError, match="1998 to 2000"):
+        value_policy(frame, Policy(scale=0.8, purchase_year=2005))
+    with pytest.raises(InputError, match="year of each purchase"):
+        value_policy(demands(), Policy(scale=0.8, purchase_year=1999))
+
+
+@pytest.mark.parametrize(
+    ("start", "statistic", "printed"), [(4.7, "mean_high", 2679), (2.1, "mean_low", 26426)]
+)
+def test_a_common_change_at_the_mean_gives_zhang_boyle_and_kuminoffs_table_5(start, statistic, printed):
+    frame = demands("bounds", 3, level=[2.0, 4.1, 8.0], mwtp=[9000, 4859, 1000], slope_high=-3216.0)
+    result = value_policy(frame, Policy(common=(start, 5.4), at_mean=True))
+    assert statistics(result, "all")[statistic] == pytest.approx(printed, abs=3)
+
+
+def test_a_common_change_follows_each_households_own_curve():
+    frame = demands()
+    found = value_policy(frame, Policy(common=(45, 40))).households["welfare"]
+    exact = [quad(lambda z, row=row: CURVES["linear"](row, z), 45, 40)[0] for row in frame.itertuples()]
+    assert found.to_numpy() == pytest.approx(exact, abs=1e-5)
+
+
+def test_a_factor_common_to_all_weights_moves_only_totals():
+    weight = np.arange(60) % 3 + 1
+    once, scaled = (value_policy(demands(weight=weight * factor), FROM_FILE).welfare for factor in (1, 25))
+    factor = np.where(once["statistic"].str.startswith("total"), 25, 1)
+    np.testing.assert_allclose(scaled["estimate"], once["estimate"] * factor)
+
+
+def test_a_few_households_that_decide_the_mean_are_reported():
+    frame = demands(size=2000)
+    assert "welfare_few_households" not in {
+        note.code for note in value_policy(frame, Policy(scale=1.1)).notes
+    }
+    frame.loc[7, "slope"] = -50_000
+    assert "welfare_few_households" in {note.code for note in value_policy(frame, Policy(scale=1.1)).notes}

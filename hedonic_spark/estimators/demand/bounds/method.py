@@ -36,9 +36,10 @@ from hedonic_spark.estimators.demand.choices import (
 )
 from hedonic_spark.estimators.demand.covariates import covariate_matrix
 from hedonic_spark.estimators.demand.demands import demands_frame, no_demands
+from hedonic_spark.estimators.demand.frequencies import quantiles
 from hedonic_spark.estimators.demand.protocol import DemandResult
 from hedonic_spark.estimators.demand.summary import Line, curves_frame
-from hedonic_spark.estimators.regression import SIGNIFICANT, weighted_quantile
+from hedonic_spark.estimators.regression import SIGNIFICANT
 from hedonic_spark.estimators.result import Note, estimate_rows
 from hedonic_spark.study.amenities import Kind
 from hedonic_spark.study.bounds import BUILT_INSTRUMENTS, Bounds
@@ -70,7 +71,7 @@ def fit_bounds(
     strengths: dict[str, Strength] = {}
     if not is_draw:
         strengths = _strengths(variables, bounds, households)
-        first, last = weighted_quantile(level, [0.01, 0.99], weight)
+        first, last = quantiles(level, [0.01, 0.99], weight)
         held |= {"sides": _sides(bounds, strengths), "slopes_down": model.slopes_down}
         held["grid"] = np.unique([*np.linspace(first, last, _GRID_POINTS), pivot[0]]).tolist()
     low, high, binding = _intersect(slopes, bounds, held)
