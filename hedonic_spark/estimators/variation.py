@@ -62,3 +62,10 @@ def effective_number(weights: np.ndarray) -> float:
     """How many equal weights would be as concentrated as these: 1 over the sum of their squared shares."""
     total = weights.sum()
     return float(1 / np.sum((weights / total) ** 2)) if total > 0 else 0.0
+
+
+def has_place(sales: pd.DataFrame) -> np.ndarray:
+    """A mask of the sales that have both coordinates."""
+    if not {"latitude", "longitude"} <= set(sales):
+        return np.zeros(len(sales), dtype=bool)
+    return sales[["latitude", "longitude"]].notna().all(axis=1).to_numpy()

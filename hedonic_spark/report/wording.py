@@ -43,12 +43,14 @@ def assumption(study: Study, model: str) -> str:
     settings = study.demand[model]
     if not isinstance(settings, Bounds):
         return f"It assumes that {settings.description().assumption}."
-    claims = [
-        "demand is a straight line" + " that slopes down" * settings.slopes_down,
-        _SORTING[settings.sorting],
-    ]
-    claims += ["the instruments are less tied to taste than the level is"] * settings.less_endogenous
-    claims += [f"{settings.most_valid} is the instrument least tied to taste"] * bool(settings.most_valid)
+    line = (
+        "demand is a straight line that slopes down" if settings.slopes_down else "demand is a straight line"
+    )
+    claims = [line, _SORTING[settings.sorting]]
+    if settings.less_endogenous:
+        claims.append("the instruments are less tied to taste than the level is")
+    if settings.most_valid:
+        claims.append(f"{settings.most_valid} is the instrument least tied to taste")
     return f"It assumes that {'; that '.join(claims)}. It gives a range, not one figure."
 
 
@@ -101,25 +103,34 @@ def mwtp_title(study: Study) -> str:
 
 
 def change(study: Study, policy: str, amenity: str | None) -> str:
-    """A policy as a noun phrase, such as "a 20% fall in ozone"."""
-    settings, name = study.policies[policy], amenity_name(amenity)
+    """A policy as a noun phrase, such as "a fall of 20% in ozone"."""
+    year = study.policies[policy].purchase_year
+    phrase = _change_of_level(study, policy, amenity)
+    return phrase if year is None else f"{phrase} for buyers of {year}"
+
+
+def _change_of_level(study: Study, policy: str, amenity: str | None) -> str:
+    settings = study.policies[policy]
+    name = amenity_name(amenity)
     known = study.amenities[amenity] if amenity else None
     if known and known.measure == "distance":
         name = f"the distance to {name}"
     units = f" ({unit(study, amenity)})" if known and (known.unit or known.measure == "distance") else ""
     if settings.scale is not None:
-        return (
-            f"a {'fall' if settings.scale < 1 else 'rise'} of {100 * abs(settings.scale - 1):.4g}% in {name}"
-        )
+        way = "fall" if settings.scale < 1 else "rise"
+        return f"a {way} of {100 * abs(settings.scale - 1):.4g}% in {name}"
     if settings.shift is not None:
-        return (
-            f"a {'fall' if settings.shift < 0 else 'rise'} of {number(abs(settings.shift))}{units} in {name}"
-        )
+        way = "fall" if settings.shift < 0 else "rise"
+        return f"a {way} of {number(abs(settings.shift))}{units} in {name}"
     if settings.cap is not None:
         side = "" if known is None else "at most " if known.kind == "bad" else "at least "
         return f"a standard of {side}{number(settings.cap)}{units} for {name}"
     if settings.observed is not None:
         return f"the change in {name} from {settings.observed[0]} to {settings.observed[1]}"
+    if settings.common is not None:
+        start, end = map(number, settings.common)
+        buyer = " for the average buyer" if settings.at_mean else ""
+        return f"a change in {name} from {start} to {end}{units}{buyer}"
     return f'the levels of {name} under the policy "{plain(policy)}"'
 
 
@@ -129,6 +140,8 @@ def expected_sign(study: Study, policy: str, amenity: str | None) -> int:
     if settings.cap is not None:
         return 1
     rise = settings.shift or (0 if settings.scale is None else settings.scale - 1)
+    if settings.common is not None:
+        rise = settings.common[1] - settings.common[0]
     if amenity is None or not rise:
         return 0
     return 1 if (rise > 0) == (study.amenities[amenity].kind == "good") else -1

@@ -15,7 +15,8 @@ class Bootstrap(Section):
     seed: NonNegativeInt = 0
     """Fixes the draws."""
     cluster: Literal["property", "household", "person", "tract", "block"] | None = None
-    """What is resampled. Default: `property`; `household` with `[choices]`; `person` with `[migration]`."""
+    """What is resampled. Default: for prices, blocks sized from the data, and `property` for demand or with
+    no coordinates; `household` with `[choices]`; `person` with `[migration]`."""
     block_km: Positive | None = None
     """For `block`, the side of the squares that are resampled."""
     level: Annotated[float, Field(gt=0, lt=1)] = 0.95

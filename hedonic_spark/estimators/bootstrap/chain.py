@@ -9,8 +9,9 @@ import pandas as pd
 
 from hedonic_spark.estimators.bootstrap.figures import Fit, Results, reason_for
 from hedonic_spark.estimators.demand.methods import fit_demand
+from hedonic_spark.estimators.demand.priced import with_gradients
 from hedonic_spark.estimators.prices.methods import fit_prices
-from hedonic_spark.estimators.prices.protocol import PriceResult, Terms, with_t_statistics
+from hedonic_spark.estimators.prices.protocol import PriceResult, Terms
 from hedonic_spark.estimators.result import Result
 from hedonic_spark.estimators.welfare.valuation import value_policy
 from hedonic_spark.study.schema import Study
@@ -44,9 +45,7 @@ class Chain:
                 if isinstance(result := fitted[source], str):
                     results |= self.failed(name, f"Its price model failed. {result}")
                     continue
-                gradients = result.gradients.loc[choices.index]
-                choices = choices.assign(**gradient_columns(gradients), market=gradients["market"])
-                choices = with_t_statistics(choices, result.estimates)
+                choices = with_gradients(choices, result.gradients.loc[choices.index], result.estimates)
             results |= self.value(name, choices)
         return results
 
@@ -89,12 +88,6 @@ class Chain:
 def tunings_of(results: Results) -> Tunings:
     """Of the fits that succeeded."""
     return {fit: result.tuning for fit, result in results.items() if isinstance(result, Result)}
-
-
-def gradient_columns(gradients: pd.DataFrame) -> dict[str, np.ndarray]:
-    """The numbers of a gradients frame."""
-    names = (name for name in gradients if name.partition(":")[0] in ("gradient", "curvature"))
-    return {name: gradients[name].to_numpy(dtype=float) for name in names}
 
 
 def _why_unidentified(result: Result) -> str:

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from hedonic_spark.estimators.bootstrap.chain import Tunings
 from hedonic_spark.estimators.bootstrap.clusters import Clusters
 from hedonic_spark.estimators.bootstrap.figures import Figures, Fit, Label
 from hedonic_spark.estimators.bootstrap.refits import Refit
+from hedonic_spark.estimators.bootstrap.widening import Supports
 from hedonic_spark.estimators.result import Note
 
 _BATCH_COUNTS = 16_000_000
@@ -32,19 +33,29 @@ class Baseline:
     notes: tuple[Note, ...]
     seconds: float
     """About what one draw takes."""
+    supports: Supports = field(default_factory=dict)
 
     @classmethod
     def of(cls, refit: Refit, clusters: Clusters) -> "Baseline":
         # The first of the two pays for imports and compiling, so the second is timed.
-        draws = refit.draws(np.ones((2, len(clusters.of_row)), dtype=np.int32))
-        figures, start = Figures.of(next(draws)), time.perf_counter()
+        ones = np.ones((2, len(clusters.of_row)), dtype=np.int32)
+        draws = refit.draws(ones, None if clusters.buyers is None else ones)
+        figures = Figures.of(next(draws))
+        start = time.perf_counter()
         Figures.of(next(draws))
         seconds = time.perf_counter() - start
         labels = sorted(label for label, value in figures.values.items() if not np.isnan(value))
         values = np.array([figures.values[label] for label in labels], dtype=float)
-        size = len(clusters.hashes)
         return cls(
-            labels, values, figures.failures, refit.tunings, clusters.kind, size, clusters.notes, seconds
+            labels=labels,
+            values=values,
+            failures=figures.failures,
+            tunings=refit.tunings,
+            cluster_kind=clusters.description(),
+            clusters=len(clusters.hashes),
+            notes=clusters.notes,
+            seconds=seconds,
+            supports=clusters.supports,
         )
 
 
@@ -54,7 +65,8 @@ def make_draws(
     """The draws with these numbers. A draw is the same whichever others it is made with."""
     most = min(max(_BATCH_COUNTS // len(clusters.of_row), 1), _BATCH_DRAWS)
     for batch in np.array_split(np.asarray(numbers), -(-len(numbers) // most)):
-        for results in refit.draws(clusters.counts(seed, batch.tolist())):
+        buyer_counts = None if clusters.buyers is None else clusters.buyers.counts(seed, batch.tolist())
+        for results in refit.draws(clusters.counts(seed, batch.tolist()), buyer_counts):
             figures = Figures.of(results)
             values = [figures.values.get(label, np.nan) for label in baseline.labels]
             yield np.array(values, dtype=float), figures.failures

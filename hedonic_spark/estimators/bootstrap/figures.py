@@ -22,7 +22,7 @@ stand for what does not apply."""
 _COMPARED = ("mean", "median")
 # Counts and diagnostics. What is held fixed, such as a bandwidth, shows in that it never varies.
 _NO_INTERVAL = {
-    "prices": {"sales", "pairs", "triples", "r_squared", "first_stage_f"},
+    "prices": {"sales", "pairs", "triples", "r_squared", "first_stage_f", "independent_areas"},
     "demand": {"households", "panel_households", "purchases", "set_is_empty"},
 }
 
@@ -52,6 +52,7 @@ class Figures:
         for fit, result in results.items():
             if isinstance(result, WelfareResult):
                 values.update(_welfare(fit, result.welfare))
+                values.update(_curves(fit, result.distribution.assign(series=fit.policy)))
             elif isinstance(result, Result):
                 values.update(_estimates(fit, result.estimates))
                 values.update(_curves(fit, result.curves))

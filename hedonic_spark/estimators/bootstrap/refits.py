@@ -1,16 +1,17 @@
 """Fit a region again under each draw's counts, with the code and tuning of the point estimate."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
-from hedonic_spark.estimators.bootstrap.chain import Chain, Tunings, gradient_columns
+from hedonic_spark.estimators.bootstrap.chain import Chain, Tunings
 from hedonic_spark.estimators.bootstrap.figures import Fit, Results, reason_for
 from hedonic_spark.estimators.demand.choices import household_codes, latest_purchases, numbers
+from hedonic_spark.estimators.demand.priced import first_stage_numbers
 from hedonic_spark.estimators.prices.methods import replicator
 from hedonic_spark.estimators.prices.protocol import PriceResult, Replicator
 from hedonic_spark.estimators.result import Result
@@ -24,8 +25,12 @@ class Refit(Protocol):
     @property
     def tunings(self) -> Tunings: ...
 
-    def draws(self, counts: np.ndarray) -> Iterator[Results]:
-        """One outcome for each row of `counts` (draws, rows)."""
+    def draws(self, counts: np.ndarray, buyer_counts: np.ndarray | None = None) -> Iterator[Results]:
+        """One outcome for each row of `counts` (draws, rows).
+
+        With `buyer_counts`, of the same shape, `counts` reweights only the fit of prices: the houses that a
+        mean is taken over stay as they are, and buyers have these counts.
+        """
         ...
 
 
@@ -39,9 +44,11 @@ class ChainRefit:
     def __reduce__(self) -> tuple[type, tuple[Chain, Tunings]]:
         return ChainRefit, (self.chain, self.tunings)  # what is cached is quicker to build than to send
 
-    def draws(self, counts: np.ndarray) -> Iterator[Results]:
-        prices = {name: self._price_draws(name, counts) for name in self._replicators}
-        for row in counts:
+    def draws(self, counts: np.ndarray, buyer_counts: np.ndarray | None = None) -> Iterator[Results]:
+        prices = {
+            name: self._price_draws(name, counts, buyer_counts is not None) for name in self._replicators
+        }
+        for row in counts if buyer_counts is None else buyer_counts:
             fitted = {name: next(draws) for name, draws in prices.items()}
             results: Results = {Fit("prices", name): result for name, result in fitted.items()}
             for name, buyers in self._buyers.items():
@@ -72,8 +79,8 @@ class ChainRefit:
             if Fit("prices", name) in self.tunings
         }
 
-    def _price_draws(self, name: str, counts: np.ndarray) -> Iterator[PriceResult | str]:
-        wanted = np.zeros(counts.shape[1], dtype=bool)
+    def _price_draws(self, name: str, counts: np.ndarray, same_houses: bool) -> Iterator[PriceResult | str]:
+        wanted = np.full(counts.shape[1], same_houses)
         for demand, buyers in self._buyers.items():
             if self.chain.study.prices_of(demand) == name:
                 wanted[buyers.rows] = True
@@ -81,11 +88,30 @@ class ChainRefit:
         while done < len(counts):
             try:
                 for draw in self._replicators[name].draws(counts[done:], np.flatnonzero(wanted)):
+                    if same_houses and isinstance(draw, PriceResult):
+                        draw = _over_same_houses(draw, counts[done])
                     done += 1
                     yield draw if isinstance(draw, PriceResult) else reason_for(draw)
             except Exception as error:  # one draw's crash must not take the rest of its batch
                 done += 1
                 yield reason_for(error)
+
+
+def _over_same_houses(draw: PriceResult, counts: np.ndarray) -> PriceResult:
+    """The draw with its mean gradient taken over the region's own sales, and not the resampled ones.
+
+    Blocks differ much in the value of their houses, but which houses the region has is not uncertain.
+    """
+    gradients = draw.gradients["gradient"].to_numpy(dtype=float)
+    priced = np.isfinite(gradients)
+    is_mean = (draw.estimates["term"].to_numpy() == "mean_gradient") & draw.estimates[
+        "market"
+    ].isna().to_numpy()
+    if not (is_mean.any() and counts[priced].any()):
+        return draw
+    composition = np.average(gradients[priced], weights=counts[priced]) - gradients[priced].mean()
+    estimate = draw.estimates["estimate"].to_numpy(dtype=float) - np.where(is_mean, composition, 0)
+    return replace(draw, estimates=draw.estimates.assign(estimate=estimate))
 
 
 class _Buyers:
@@ -120,7 +146,7 @@ class _Buyers:
                 self._places = gradients.index.get_indexer(self.rows)
                 self._columns["market"] = pd.Categorical(gradients["market"].to_numpy()[self._places])
             places = self._places[kept]
-            found |= {name: values[places] for name, values in gradient_columns(gradients).items()}
+            found |= {name: values[places] for name, values in first_stage_numbers(gradients).items()}
         held = {name: values[kept] for name, values in self._columns.items() if name not in found}
         return pd.DataFrame(held | found, copy=False)
 
@@ -135,7 +161,7 @@ class MigrationRefit:
     wages: pd.DataFrame | None
     tunings: Tunings
 
-    def draws(self, counts: np.ndarray) -> Iterator[Results]:
+    def draws(self, counts: np.ndarray, buyer_counts: np.ndarray | None = None) -> Iterator[Results]:
         ((whole, tuning),) = self.tunings.items()
         for row in counts:
             try:
@@ -149,7 +175,9 @@ class MigrationRefit:
         people = self.people.assign(weight=counts.astype(float))
         result = fit_migration(people, self.places, self.settings, self.wages, tuning)
         results: Results = {
-            Fit("migration", model): Result(method=model, estimates=rows)
+            Fit("migration", model): Result(
+                method=model, estimates=rows, curves=result.curves[result.curves["model"] == model]
+            )
             for model, rows in result.estimates.groupby("model")
         }
         # One group may fail alone. Its name, which opens the message, stands where a policy's would.

@@ -13,6 +13,7 @@ from hedonic_spark.estimators.bootstrap.draws import Baseline, Draw, make_draws
 from hedonic_spark.estimators.bootstrap.figures import LABEL_COLUMNS, Fit
 from hedonic_spark.estimators.bootstrap.intervals import band_reach, pointwise, quantiles
 from hedonic_spark.estimators.bootstrap.refits import Refit
+from hedonic_spark.estimators.bootstrap.widening import widen
 from hedonic_spark.estimators.demand.bounds.intervals import intersection_intervals
 from hedonic_spark.estimators.demand.protocol import FINE, LEVELS_TOO_CLOSE, SECOND_ORDER_VIOLATED
 from hedonic_spark.estimators.result import Note
@@ -24,8 +25,12 @@ _TOLERATED_FAILURES = 0.05
 _FEW_CLUSTERS = 30
 _FEW_DRAWS = 39
 _MOST_SHOWN = 3
+_UNSMOOTHED = "_unsmoothed"
 _LOPSIDED = 2.5  # how many times further one tail of the draws may reach than the other
-_SHARES = [f"share_{name}" for name in ("gainers", "losers", FINE, SECOND_ORDER_VIOLATED, LEVELS_TOO_CLOSE)]
+_SHARES = [
+    f"share_{name}"
+    for name in ("gainers", "losers", "slope_trimmed", FINE, SECOND_ORDER_VIOLATED, LEVELS_TOO_CLOSE)
+]
 _NEAR_TIE = 0.25  # standard errors by which allowing for the other bounds may move an interval's end
 
 ModelNote = tuple[str | None, Note]
@@ -55,8 +60,6 @@ def summarise(baseline: Baseline, draws: Sequence[Draw], settings: Bootstrap) ->
     figures = pd.DataFrame(baseline.labels, columns=LABEL_COLUMNS).assign(
         estimate=baseline.values, std_error=errors, ci_low=low, ci_high=high
     )
-    shares = figures["name"].isin(_SHARES)
-    figures.loc[shares, ["ci_low", "ci_high"]] = figures.loc[shares, ["ci_low", "ci_high"]].clip(0, 1)
     reach = np.full(len(figures), np.nan)
     for own in figures[figures["kind"] == "curve"].groupby(LABEL_COLUMNS[:-1]).groups.values():
         reach[own] = band_reach(baseline.values[own], errors[own], values[:, own], settings.level)
@@ -64,7 +67,7 @@ def summarise(baseline: Baseline, draws: Sequence[Draw], settings: Bootstrap) ->
     figures["band_high"] = np.maximum(baseline.values + reach, high)
     figures["draws"] = (~np.isnan(values)).sum(axis=0)
     # A draw with no losers has no mean loss, and that is no failure. The rest then say little of it.
-    of_a_few = figures["name"].str.startswith(("mean_gainers", "mean_losers"))
+    of_a_few = figures["name"].str.match("(mean|median|lower_quartile|upper_quartile)_(gainers|losers)")
     figures.loc[of_a_few & (figures["draws"] < (1 - _TOLERATED_FAILURES) * len(draws)), INTERVAL_COLUMNS] = (
         np.nan
     )
@@ -72,11 +75,25 @@ def summarise(baseline: Baseline, draws: Sequence[Draw], settings: Bootstrap) ->
     for fit, tuning in baseline.tunings.items():
         if "sides" in tuning and fit not in baseline.failures:
             notes += _intersect(figures, values, fit, baseline, settings.level)
+    notes += widen(figures, baseline.supports, settings.level)
+    _allow_for_smoothing(figures)
+    shares = figures["name"].isin(_SHARES)
+    figures.loc[shares, ["ci_low", "ci_high"]] = figures.loc[shares, ["ci_low", "ci_high"]].clip(0, 1)
     notes += _lopsided(figures, values)
     failures = _reasons(draws)
     return Summary(
         figures, [*notes, *_failure_notes(failures, len(draws)), *_gaps(figures, failures, len(draws))]
     )
+
+
+def _allow_for_smoothing(figures: pd.DataFrame) -> None:
+    """Stretch each band over that of the curve's unsmoothed twin, which has none of the smoothing's bias."""
+    curves = figures[figures["kind"] == "curve"]
+    twins = curves[curves["name"].str.endswith(_UNSMOOTHED)]
+    twins = twins.assign(name=twins["name"].str.removesuffix(_UNSMOOTHED))
+    found = curves[LABEL_COLUMNS].merge(twins, "left", LABEL_COLUMNS).set_axis(curves.index)
+    figures.loc[curves.index, "band_low"] = np.fmin(curves["band_low"], found["band_low"])
+    figures.loc[curves.index, "band_high"] = np.fmax(curves["band_high"], found["band_high"])
 
 
 def _intersect(
@@ -123,7 +140,7 @@ def _region_notes(baseline: Baseline, draws: int, settings: Bootstrap) -> Iterat
     )
     yield Note("resampling", message, draws)
     yield from baseline.notes
-    if baseline.clusters < _FEW_CLUSTERS:
+    if baseline.clusters < _FEW_CLUSTERS and not baseline.supports:
         message = f"There are only {clusters}, so intervals are too narrow. Resample smaller clusters."
         yield Note("few_clusters", message, baseline.clusters)
     if draws < (least := round(2 / (1 - settings.level)) - 1):

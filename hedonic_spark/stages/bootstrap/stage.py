@@ -1,8 +1,8 @@
 """Bootstrap every out-of-date region: make the draws that are not stored yet, then fill in the intervals."""
 
 import json
+import math
 import pickle
-import time
 from collections.abc import Callable, Mapping
 from functools import partial
 
@@ -13,8 +13,11 @@ from pyspark.sql import functions as F
 from hedonic_spark.estimators.bootstrap.chain import Tunings
 from hedonic_spark.estimators.bootstrap.figures import LABEL_COLUMNS, Fit
 from hedonic_spark.estimators.bootstrap.summary import INTERVAL_COLUMNS, Summary
+from hedonic_spark.estimators.bootstrap.widening import Support
 from hedonic_spark.estimators.result import Note, stack
-from hedonic_spark.stages.bootstrap import fill, tasks, waves
+from hedonic_spark.estimators.site_weights import SITES_USED
+from hedonic_spark.stages.bootstrap import fill, tasks
+from hedonic_spark.stages.bootstrap.drawing import complete_draws
 from hedonic_spark.stages.bootstrap.regions import Regions
 from hedonic_spark.stages.context import Context
 from hedonic_spark.stages.migration.inputs import migration_inputs
@@ -22,7 +25,11 @@ from hedonic_spark.stages.outcomes import task
 from hedonic_spark.store.tables.bootstrap import DRAWS, WELFARE_DIFFERENCES
 from hedonic_spark.study.bootstrap import Bootstrap
 
-_PLACE_COLUMNS = {"tract": ["tract"], "block": ["latitude", "longitude"]}
+_PLACE_COLUMNS: dict[str | None, list[str]] = {
+    "tract": ["tract"],
+    "block": ["latitude", "longitude"],
+    None: ["latitude", "longitude"],
+}
 
 
 def run(context: Context) -> int:
@@ -30,38 +37,38 @@ def run(context: Context) -> int:
     settings = context.study.bootstrap
     assert settings is not None
     prepared = _prepared(context, settings)
-    keys, seconds = {}, {}
-    for row in sorted(prepared.select("region", "key", "seconds", "failure").collect()):
-        if row.failure:
-            context.note(row.region, [Note("no_draws", f"There are no intervals. {row.failure}")])
-        else:
-            keys[row.region], seconds[row.region] = row.key, row.seconds
-    _draw(context, settings, prepared, _pending(context, settings, keys), seconds)
-    ready = prepared.where(F.col("failure").isNull()).select("region", "baseline").groupBy("region")
+    for region, failure in sorted(prepared.select("region", "failure").dropna().collect()):
+        context.note(region, [Note("no_draws", f"There are no intervals. {failure}")])
+    prepared = prepared.where(F.col("failure").isNull())
+    complete_draws(context, DRAWS, prepared, settings.draws, partial(tasks.draw_batches, settings.seed))
+    ready = prepared.select("region", "baseline").groupBy("region")
     stored = context.regional(DRAWS.name).where(F.col("draw") <= settings.draws).groupBy("region")
     summarised = ready.cogroup(stored).applyInArrow(
         lambda ready, stored: tasks.summarise_region(settings, ready, stored), tasks.SUMMARISED
     )
-    _record(context, settings, {region: pickle.loads(body) for region, body in sorted(summarised.collect())})
-    return settings.draws * len(keys)
+    summaries = {region: pickle.loads(body) for region, body in sorted(summarised.collect())}
+    _record(context, settings, summaries)
+    return settings.draws * len(summaries)
 
 
 def _prepared(context: Context, settings: Bootstrap) -> DataFrame:
     job_of: Callable[[pd.DataFrame, Tunings, Bootstrap], tasks.Job]
     if context.study.migration is not None:
         people, inputs = migration_inputs(context)
-        rows, job_of = people.withColumn("region", F.lit("all")), partial(tasks.migration_job, inputs)
+        rows = people.withColumn("region", F.lit("all"))
+        job_of = partial(tasks.migration_job, inputs)
     else:
-        regions = Regions.of(context.study, _PLACE_COLUMNS.get(settings.cluster or "", []))
-        rows, job_of = regions.frame(context), partial(tasks.chain_job, regions)
-    tunings = _tunings(context)
+        regions = Regions.of(context.study, _PLACE_COLUMNS.get(settings.cluster, []))
+        rows = regions.frame(context)
+        job_of = partial(tasks.chain_job, regions, _supports(context))
+    tunings = stored_tunings(context)
     built_from = {region: context.built_from(region) for region in tunings}
     prepare = task(tasks.prepare, tasks.Preparation(job_of, settings, tunings, built_from))
     fitted = rows.where(F.col("region").isin(list(tunings)))
     return context.keep(fitted.groupBy("region").applyInPandas(prepare, tasks.PREPARED))
 
 
-def _tunings(context: Context) -> dict[str, Tunings]:
+def stored_tunings(context: Context) -> dict[str, Tunings]:
     """By region, for the fits that gave estimates."""
     rows, notes = context.small("tunings"), context.small("notes")
     unidentified = notes[(notes["code"] == "not_identified") & (notes["stage"] == "demand")]
@@ -76,44 +83,18 @@ def _tunings(context: Context) -> dict[str, Tunings]:
     return dict(found)
 
 
-def _pending(context: Context, settings: Bootstrap, keys: Mapping[str, str]) -> dict[str, list[int]]:
-    """The draws that each region lacks. Stored ones of other data or settings are dropped."""
-    stored = context.regional(DRAWS.name)
-    held = stored.groupBy("region", "key").agg(F.collect_set("draw")).collect()
-    done = {region: set(draws) for region, key, draws in held if keys.get(region) == key}
-    if len(done) < len(held):
-        current = context.spark.createDataFrame(list(keys.items()), "region string, key string")
-        context.write(DRAWS.name, stored.join(F.broadcast(current), ["region", "key"], "left_semi"))
-    return {region: sorted(set(range(1, settings.draws + 1)) - done.get(region, set())) for region in keys}
-
-
-def _draw(
-    context: Context,
-    settings: Bootstrap,
-    prepared: DataFrame,
-    pending: dict[str, list[int]],
-    seconds: Mapping[str, float],
-) -> None:
-    total, budget = settings.draws * len(pending), waves.FIRST_WAVE_SECONDS
-    lanes: list[int] = []
-    while True:
-        left = sum(map(len, pending.values()))
-        context.progress(total - left, total)
-        if not left:
-            return
-        lanes, start = lanes or waves.lane_keys(context.spark), time.monotonic()
-        wave = waves.next_wave(pending, seconds, len(lanes), budget)
-        batches = context.spark.createDataFrame(
-            [(lanes[lane], region, draws) for lane, region, draws in wave],
-            "lane bigint, region string, draws array<int>",
-        )
-        own = prepared.where(F.col("region").isin(sorted({batch.region for batch in wave})))
-        shared = own.join(F.broadcast(batches), "region", "inner").repartition(len(lanes), "lane")
-        context.append(DRAWS.name, shared.mapInArrow(partial(tasks.draw_batches, settings.seed), DRAWS.ddl))
-        for batch in wave:
-            pending[batch.region] = pending[batch.region][len(batch.draws) :]
-        # `seconds` is rough, so the next wave is sized by how long this one really took.
-        budget *= waves.WAVE_SECONDS / (time.monotonic() - start)
+def _supports(context: Context) -> dict[str, dict[str, Support]]:
+    """By region and price model: what earlier stages found of the evidence."""
+    estimates = context.small("estimates")
+    estimates = estimates[(estimates["stage"] == "prices") & estimates["region"].isin(context.units)]
+    estimates = estimates.assign(ci_low=estimates["formula_ci_low"], ci_high=estimates["formula_ci_high"])
+    notes = context.small("notes")
+    sites = {(row.region, row.model): row.count for row in notes[notes["code"] == SITES_USED].itertuples()}
+    found: dict[str, dict[str, Support]] = {}
+    for (region, model), own in estimates.groupby(["region", "model"]):
+        amenity = context.study.prices[model].amenity
+        found.setdefault(region, {})[model] = Support.of_fit(own, sites.get((region, amenity), math.nan))
+    return found
 
 
 def _record(context: Context, settings: Bootstrap, summaries: Mapping[str, Summary]) -> None:

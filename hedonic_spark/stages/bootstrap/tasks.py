@@ -13,12 +13,14 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from hedonic_spark.estimators.bootstrap.areas import clusters_of_sales
 from hedonic_spark.estimators.bootstrap.chain import Tunings
 from hedonic_spark.estimators.bootstrap.clusters import Clusters
 from hedonic_spark.estimators.bootstrap.draws import Baseline, make_draws
 from hedonic_spark.estimators.bootstrap.figures import Fit
 from hedonic_spark.estimators.bootstrap.refits import ChainRefit, MigrationRefit, Refit
 from hedonic_spark.estimators.bootstrap.summary import summarise
+from hedonic_spark.estimators.bootstrap.widening import Support
 from hedonic_spark.estimators.result import Note
 from hedonic_spark.stages.bootstrap.regions import Regions
 from hedonic_spark.stages.hashes import digest
@@ -64,10 +66,22 @@ def prepare(preparation: Preparation, rows: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame([empty | ({"failure": row.message} if isinstance(row, Note) else row)])
 
 
-def chain_job(regions: Regions, rows: pd.DataFrame, tunings: Tunings, settings: Bootstrap) -> Job:
+def chain_job(
+    regions: Regions,
+    supports: Mapping[str, Mapping[str, Support]],
+    rows: pd.DataFrame,
+    tunings: Tunings,
+    settings: Bootstrap,
+) -> Job:
     named = regions.named(rows)
-    clusters = Clusters.of(named, "property" if regions.study.sales else "household", settings)
-    return ChainRefit(regions.chain(named, regions.study), tunings), clusters
+    chain = regions.chain(named, regions.study)
+    if regions.study.sales is None:
+        clusters = Clusters.of(named, "household", settings)
+    else:
+        clusters = clusters_of_sales(
+            named, chain, tunings, settings, supports.get(rows["region"].iloc[0], {})
+        )
+    return ChainRefit(chain, tunings), clusters
 
 
 def migration_job(inputs: Inputs, rows: pd.DataFrame, tunings: Tunings, settings: Bootstrap) -> Job:
