@@ -18,9 +18,10 @@ from hedonic_spark._api.frames import (
 )
 from hedonic_spark.errors import EstimationError, InputError
 from hedonic_spark.estimators.demand import methods as demand_methods
+from hedonic_spark.estimators.demand.priced import priced_choices
 from hedonic_spark.estimators.demand.protocol import DemandResult
 from hedonic_spark.estimators.prices import methods as price_methods
-from hedonic_spark.estimators.prices.protocol import PriceResult, Terms, with_t_statistics
+from hedonic_spark.estimators.prices.protocol import PriceResult, Terms
 from hedonic_spark.estimators.result import Note
 from hedonic_spark.estimators.welfare import valuation
 from hedonic_spark.study.amenities import Kind
@@ -33,7 +34,6 @@ from hedonic_spark.study.schema import AnyDemand, AnyPrices
 if TYPE_CHECKING:
     from hedonic_spark.estimators.migration.model import MigrationResult
 
-_PRICED = ("level", "gradient", "curvature", "gradient_t")
 _LEVELS_IN_MEMORY = {"path": "memory", "columns": {"household_id": "household_id", "level": "level"}}
 
 
@@ -75,11 +75,7 @@ def fit_prices(
     gradients = fit.gradients.set_axis(rows.index[reason.isna()]).reindex(rows.index)
     gradients["reason"] = gradients["reason"].astype(object).where(reason.isna(), reason)
     notes = [*left_out, *pooling_notes(rows, model.attributes_used()), *sales_notes(rows), *fit.notes]
-    priced = _priced(rows, model.amenities_used(), gradients, fit.estimates)
-    priced["rent"] = given.rent_rate * rows["real_price"]
-    # An earlier fit's columns must not pass for this one's.
-    stale = [name for name in sales if str(name).partition(":")[0] in _PRICED]
-    choices = sales.drop(columns=stale).assign(**{name: each.to_numpy() for name, each in priced.items()})
+    choices = priced_choices(sales, rows, gradients, fit.estimates, model.amenities_used(), given.rent_rate)
     changed = {"notes": tuple(notes), "gradients": gradients.set_axis(sales.index), "choices": choices}
     return FittedPrices(**vars(fit) | changed)
 
@@ -140,16 +136,6 @@ def fit_migration(
         raise InputError("The settings name attributes, but there is no place table.", "Pass `places`.")
     wages = None if wages is None else own_copy(wages, "wages", earner)
     return migration.fit_migration(people, places, model, wages)
-
-
-def _priced(
-    rows: pd.DataFrame, amenities: list[str], gradients: pd.DataFrame, estimates: pd.DataFrame
-) -> pd.DataFrame:
-    """The columns that a price model adds to the choices."""
-    priced = gradients.drop(columns="reason").assign(level=rows[amenities[0]])
-    if len(amenities) > 1:
-        priced = priced.assign(**{f"level:{name}": rows[name] for name in amenities})
-    return with_t_statistics(priced, estimates)
 
 
 def _by_household(levels: object) -> pd.Series:

@@ -16,6 +16,16 @@ GRADIENTS = Table(
         Column("curvature", "double", "d(gradient)/d(level) along the fitted curve."),
         Column("reason", "string", "Why `gradient` is null."),
         Column("partials", "map<string,double>", "With several amenities: `gradient:A` and `curvature:A:B`."),
+        Column("fitted_price", "double", "In the default model's log form: the house's expected real price."),
+        Column("base_price", "double", "`fitted_price` if the house had the region's mean level."),
+        Column(
+            "value_error", "double", "The standard deviation of the house's log value about the fitted one."
+        ),
+        Column(
+            "gradient_error", "double", "In the default model: the standard error of the curve at this sale."
+        ),
+        Column("curvature_error", "double", "Likewise."),
+        Column("own_error_share", "double", "The share of the curvature's variance that its year alone has."),
     ),
 )
 
