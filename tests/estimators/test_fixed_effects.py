@@ -31,3 +31,24 @@ def test_thousands_of_barely_connected_levels_are_absorbed_exactly():
     )
     assert not effects.absorb(np.column_stack([explained, np.full(len(step), 0.1)])).any()
     assert effects.parameters() == 10_000
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_parameters_are_the_rank_of_the_dummies(seed):
+    random = np.random.default_rng(seed)
+    house, year = random.integers(80, size=150), random.integers(5, size=150)
+    choices = [house, house // 4, house + 100, year, house // 20 * 5 + year, house % 2 * 5 + year]
+    labels = [choices[each] for each in random.choice(6, random.integers(1, 5), replace=False)]
+    weights = random.poisson(1, 150)
+    dummies = np.hstack([pd.get_dummies(each).to_numpy(float) for each in labels])
+    assert FixedEffects.of(labels, 150).parameters(weights) == np.linalg.matrix_rank(dummies[weights > 0])
+
+
+def test_contained_effects_do_not_count_among_thousands_of_levels():
+    house, year = np.repeat(np.arange(4000), 2), np.tile([0, 1], 4000)
+    assert FixedEffects.of([house // 2, year, house, house + 7], 8000).parameters() == 4001
+
+
+def test_a_row_left_alone_by_another_is_a_singleton_too():
+    effects = FixedEffects.of([[0, 0, 1, 1, 2, 2, 3], [0, 1, 0, 1, 1, 2, 0]], 7)
+    assert np.flatnonzero(effects.singletons(np.array([1, 1, 1, 1, 1, 1, 2.0]))).tolist() == [4, 5]

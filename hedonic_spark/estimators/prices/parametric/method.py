@@ -9,7 +9,8 @@ import pandas as pd
 
 from hedonic_spark.errors import EstimationError
 from hedonic_spark.estimators.prices.parametric.design import Design
-from hedonic_spark.estimators.prices.parametric.market import Fitted, Plan, Scoring, Summing
+from hedonic_spark.estimators.prices.parametric.fitted import Fitted, Plan
+from hedonic_spark.estimators.prices.parametric.market import Scoring, Summing
 from hedonic_spark.estimators.prices.parametric.outputs import region_result
 from hedonic_spark.estimators.prices.parametric.rows import Rows, split_markets
 from hedonic_spark.estimators.prices.protocol import PriceResult, Terms, gradients_frame
@@ -30,10 +31,10 @@ def replicator(
 ) -> "_Replicator":
     """Draws refit every parameter, the Box-Cox power included, in the markets that the estimate fitted."""
     plan = start(model, terms).plan
-    markets = split_markets(sales, model, plan.design)
+    markets = split_markets(sales, model)
     left_out = EstimationError("It could not be fitted on the whole sample.")
     states: dict[str, _State] = {
-        name: Summing(plan) if name in tuning["grids"] else left_out for name in markets
+        name: Summing(plan.in_market(name)) if name in tuning["grids"] else left_out for name in markets
     }
     return _Replicator(_Region(plan, states, tuning["grids"]), markets, sales[["market"]])
 
@@ -53,7 +54,7 @@ class _Region:
 
     def reduce(self, part: pd.DataFrame) -> _Piece:
         try:
-            markets = split_markets(part, self.plan.model, self.plan.design)
+            markets = split_markets(part, self.plan.model)
         except EstimationError as error:  # raised by `combine`, where it stops only this region
             return error
         return self.reduce_markets(markets, np.ones(len(part)))
@@ -85,7 +86,7 @@ class _Region:
         return replace(self, states=states)
 
     def evaluate(self, part: pd.DataFrame) -> pd.DataFrame:
-        markets = split_markets(part, self.plan.model, self.plan.design)
+        markets = split_markets(part, self.plan.model)
         return self.gradients(markets, part, np.arange(len(part)))
 
     def gradients(self, markets: Mapping[str, Rows], sales: pd.DataFrame, at: np.ndarray) -> pd.DataFrame:
@@ -102,7 +103,7 @@ class _Region:
             reasons[slots] = None if isinstance(state, Fitted) else "its market was not fitted"
             if isinstance(state, Fitted):
                 values = {column: each[chosen] for column, each in rows.values.items()}
-                gradients[slots], curvatures[slots] = state.at(values, rows.price[chosen])
+                gradients[slots], curvatures[slots] = state.function.at(values, rows.price[chosen])
         names = sales["market"].to_numpy()[at]
         return gradients_frame(
             sales.index[at], names, amenities, gradients[order], curvatures[order], reasons[order]
@@ -115,7 +116,7 @@ class _Region:
         return region_result(self.plan, dict(sorted(ended.items())), self.grids)
 
     def _state(self, market: str) -> _State:
-        return self.states.get(market, Summing(self.plan))
+        return self.states.get(market) or Summing(self.plan.in_market(market))
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -9,18 +9,19 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-import pandas as pd
 
 from hedonic_spark.estimators.fixed_effects import FixedEffects
-from hedonic_spark.estimators.prices.parametric.rows import Rows
+from hedonic_spark.estimators.prices.parametric.rows import Labels, Rows
 from hedonic_spark.estimators.regression import COLLINEAR, group_sums
+from hedonic_spark.study.parametric_prices import Parametric
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Sums:
     """Some sales of one market. A cell may be listed once for each part that holds it."""
 
-    labels: Sequence[np.ndarray]
+    labels: Mapping[str, Labels]
+    """For each grouping, each cell's label."""
     counts: np.ndarray
     means: np.ndarray
     """(cells, columns)."""
@@ -30,38 +31,51 @@ class Sums:
     """Of each variable as it came, and of `log:price` and `square:level`."""
     extremes: tuple[float, float]
     """The least and greatest level."""
+    copies: frozenset[tuple[str, str]]
+    """Each instrument and amenity that are equal at every sale."""
     unusable: float
 
     @classmethod
-    def of(cls, rows: Rows, outcomes: np.ndarray, weights: np.ndarray, amenity: str) -> Self:
-        """Reduce the terms and `outcomes`. `weights` covers the whole frame."""
-        own, columns = weights[rows.places], np.hstack([rows.columns, outcomes])
+    def of(cls, rows: Rows, outcomes: np.ndarray, weights: np.ndarray, model: Parametric) -> Self:
+        """Reduce the terms, the instruments and `outcomes`. `weights` covers the whole frame."""
+        own = weights[rows.places]
+        columns = np.hstack([rows.columns, outcomes])
         counts = np.bincount(rows.cells, own)
         held = counts > 0
         means = group_sums(rows.cells, len(counts), columns, own) / np.where(held, counts, 1)[:, None]
         centred = columns - means[rows.cells]
-        level = rows.values[amenity]
+        a_sale_in = np.empty(len(counts), dtype=np.intp)
+        a_sale_in[rows.cells] = np.arange(len(own))
+        level = rows.values[model.amenity]
         variables = {**rows.values, "log:price": np.log(rows.price), "square:level": level**2}
         return cls(
-            labels=[each[held] for each in rows.labels],
+            labels={name: each.take(a_sale_in[held]) for name, each in rows.labels.items()},
             counts=counts[held],
             means=means[held],
             within=(centred.T * own) @ centred,
             totals={name: own @ column for name, column in variables.items()},
             extremes=(level.min(where=own > 0, initial=np.inf), level.max(where=own > 0, initial=-np.inf)),
+            copies=frozenset(
+                (instrument, amenity)
+                for instrument in model.instruments
+                for amenity in model.amenities_used()
+                if np.array_equal(rows.values[instrument], rows.values[amenity])
+            ),
             unusable=weights[rows.unusable].sum(),
         )
 
     @classmethod
     def merged(cls, pieces: Sequence[Self]) -> Self:
         """The sums of all the pieces' sales."""
+        first = pieces[0]
         return cls(
-            labels=[np.concatenate(each) for each in zip(*(piece.labels for piece in pieces), strict=True)],
+            labels={name: Labels.joined([piece.labels[name] for piece in pieces]) for name in first.labels},
             counts=np.concatenate([piece.counts for piece in pieces]),
             means=np.vstack([piece.means for piece in pieces]),
             within=np.sum([piece.within for piece in pieces], axis=0),
-            totals={name: sum(piece.totals[name] for piece in pieces) for name in pieces[0].totals},
+            totals={name: sum(piece.totals[name] for piece in pieces) for name in first.totals},
             extremes=(min(piece.extremes[0] for piece in pieces), max(piece.extremes[1] for piece in pieces)),
+            copies=frozenset.intersection(*(piece.copies for piece in pieces)),
             unusable=sum(piece.unusable for piece in pieces),
         )
 
@@ -74,46 +88,57 @@ class Swept:
     """Zero on the diagonal for a column that they explain."""
     centre: np.ndarray
     variation: np.ndarray
-    """Cross-products about `centre`, before the sweep."""
-    levels: Sequence[pd.Index]
-    effects: Sequence[np.ndarray]
+    """Cross-products about `centre`, before the sweep. Zero on the diagonal for a constant column."""
+    levels: Mapping[str, np.ndarray]
+    effects: Mapping[str, np.ndarray]
     """For each fixed effect, (levels, columns)."""
-    absorbed: int
-    nested: int
-    """How many of the absorbed parameters lie within clusters, and so cost clustered errors nothing."""
+    absorbed: int = 1
+    """How many parameters the constant and the fixed effects take."""
+    singletons: int = 0
+    """How many sales are alone in a fixed effect. Each takes one of the absorbed parameters."""
+    nested: int = 0
+    """How many of the other absorbed parameters lie within clusters, and so cost clustered errors nothing."""
 
     @classmethod
-    def of(cls, sums: Sums, fixed_effects: int) -> Self:
-        """The first `fixed_effects` groupings are swept out; one after them is the cluster."""
+    def of(cls, sums: Sums, model: Parametric) -> Self:
         counts = sums.counts
-        coded = [pd.factorize(each, use_na_sentinel=False) for each in sums.labels]
-        codes = [each for each, _ in coded[:fixed_effects]]
-        levels = [pd.Index(each) for _, each in coded[:fixed_effects]]
-        sizes = [len(each) for each in levels]
         centre = counts @ sums.means / counts.sum()
         left = sums.means - centre
         variation = sums.within + (left.T * counts) @ left
-        effects = []
-        if fixed_effects:
-            groups = FixedEffects.from_codes(codes, sizes)
-            stacked = groups.effects(groups.dummies.T @ (left * counts[:, None]), counts)
-            left = left - groups.dummies @ stacked
-            effects = np.split(stacked, np.cumsum(sizes)[:-1])
+        variation = _without_rounding(variation, variation, centre, counts.sum())
+        if not model.fixed_effects:
+            return cls(variation, centre, variation, {}, {})
+        labels = {name: sums.labels[name] for name in model.fixed_effects}
+        sizes = [len(each.levels) for each in labels.values()]
+        groups = FixedEffects.from_codes([each.codes for each in labels.values()], sizes)
+        stacked = groups.effects(groups.dummies.T @ (left * counts[:, None]), counts)
+        left -= groups.dummies @ stacked
         gram = sums.within + (left.T * counts) @ left
-        rounding = counts.sum() * (1e-11 * centre) ** 2
-        explained = np.flatnonzero(np.diag(gram) <= COLLINEAR * np.diag(variation) + rounding)
-        gram[explained, explained] = 0
-        nested = sum(
-            size - 1
-            for clusters, _ in coded[fixed_effects:]
-            for own, size in zip(codes, sizes, strict=True)
-            if len(np.unique(clusters * size + own)) == size
+        alone = groups.singletons(counts)
+        nested = 0
+        if model.cluster:
+            nested = groups.parameters_within(sums.labels[model.cluster].codes, np.where(alone, 0, counts))
+        return cls(
+            gram=_without_rounding(gram, variation, centre, counts.sum()),
+            centre=centre,
+            variation=variation,
+            levels={name: each.levels for name, each in labels.items()},
+            effects=dict(zip(labels, np.split(stacked, np.cumsum(sizes)[:-1]), strict=True)),
+            absorbed=groups.parameters(counts),
+            singletons=int(alone.sum()),
+            nested=nested,
         )
-        return cls(gram, centre, variation, levels, effects, 1 + sum(sizes) - len(sizes), nested)
 
     def residuals(self, rows: Rows, outcomes: np.ndarray) -> np.ndarray:
         """The same sweep, on a part's sales."""
         left = np.hstack([rows.columns, outcomes]) - self.centre
-        for levels, effects, labels in zip(self.levels, self.effects, rows.labels, strict=False):
-            left -= effects[levels.get_indexer(labels)[rows.cells]]  # an unknown label has no weight
+        for name, effects in self.effects.items():
+            left -= effects.take(rows.labels[name].places_in(self.levels[name]), axis=0)
         return left
+
+
+def _without_rounding(gram: np.ndarray, variation: np.ndarray, centre: np.ndarray, sales: float) -> np.ndarray:
+    """With an exact zero on the diagonal for each column of which only rounding error is left."""
+    rounding = sales * (1e-11 * centre) ** 2
+    explained = np.diag(gram) <= COLLINEAR * np.diag(variation) + rounding
+    return np.where(np.diag(explained), 0, gram)
