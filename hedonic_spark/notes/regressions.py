@@ -24,7 +24,7 @@ CODES = [
         "Spell its name as `estimates` does.",
     ),
     warning(
-        "weak_instruments",
+        "weak_price_instruments",
         Topic.WEAK,
         "The instruments move the level too little for the usual estimate and error to be trusted.",
         "Read the Anderson-Rubin set. Pool years into one market, or find a stronger instrument.",

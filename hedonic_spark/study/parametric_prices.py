@@ -11,9 +11,7 @@ from hedonic_spark.study.price_model import CONTROLLED, PriceModel
 
 _STATISTICS = ("constant", "gradient", "box_cox_power", "r_squared", "sales", "effective_f")
 
-INSTRUMENTED = (
-    "the instruments move the level, and have nothing else to do with prices once the controls are allowed for"
-)
+INSTRUMENTED = "the instruments move the level, and, given the controls, have nothing else to do with prices"
 
 
 def check_instruments(instruments: list[str], amenities: list[str], exogenous: list[str]) -> None:
@@ -166,7 +164,9 @@ class Parametric(Regression):
 
     def variables(self) -> list[str]:
         """The columns from which the terms are made."""
-        return list(dict.fromkeys([*self.amenities_used(), *self.interactions, *self.controls, *self.instruments]))
+        return list(
+            dict.fromkeys([*self.amenities_used(), *self.interactions, *self.controls, *self.instruments])
+        )
 
     def numbers_used(self) -> list[str]:
         """The amenities and attributes that must be numbers."""

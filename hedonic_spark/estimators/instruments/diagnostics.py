@@ -156,9 +156,9 @@ def instrument_notes(
         least = weakest([fits[name].strength for name in weak])
         message = (
             f"The instruments are weak{where(weak)}: the effective F is {least.effective_f:.3g}, where "
-            f"{least.critical:.3g} is needed. Rely on the Anderson-Rubin set, not on the estimate and its error."
+            f"{least.critical:.3g} is needed. Rely on the Anderson-Rubin set, not on the estimate."
         )
-        notes.append(Note("weak_instruments", message))
+        notes.append(Note("weak_price_instruments", message))
     if confounded := [name for name in weak if fits[name].is_confounded()]:
         names = " and ".join(map(repr, fits[confounded[0]].stages.roles.endogenous))
         message = (
@@ -171,7 +171,7 @@ def instrument_notes(
     if rejected := [name for name, fit in fits.items() if fit.overidentification_p_value < size]:
         p_value = min(fits[name].overidentification_p_value for name in rejected)
         message = (
-            f"The instruments disagree{where(rejected)} (Hansen's J, p = {p_value:.2g}). At least one affects "
+            f"The instruments disagree{where(rejected)} (Hansen's J, p = {p_value:.2g}). One affects "
             "prices by another way than the level, or they move different kinds of houses."
         )
         notes.append(Note("instruments_disagree", message))

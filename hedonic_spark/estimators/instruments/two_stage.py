@@ -96,7 +96,9 @@ class Stages:
         to_instruments = net[:, count : roles.width]
         to_explained = net[:, [roles.width, *range(first)]]
         instrument_gram = to_instruments.T @ gram @ to_instruments
-        coefficients = invert_gram(instrument_gram, roles.instruments) @ to_instruments.T @ gram @ to_explained
+        coefficients = (
+            invert_gram(instrument_gram, roles.instruments) @ to_instruments.T @ gram @ to_explained
+        )
         to_error = to_explained @ np.append(1, -slopes[:first])
         to_residuals = np.column_stack([to_explained - to_instruments @ coefficients, to_error])
         return cls(roles, slopes[:first], coefficients, instrument_gram, to_instruments, to_residuals)

@@ -119,7 +119,9 @@ class Scoring:
         if "box_cox_power" in clusters:  # not a weighted sum of outcomes, so it has no information of its own
             clusters["box_cox_power"] = clusters["gradient"]
         estimates = {}
-        for name, value, influence in zip(plan.parameters, solution.estimates, solution.influence, strict=True):
+        for name, value, influence in zip(
+            plan.parameters, solution.estimates, solution.influence, strict=True
+        ):
             variance = self._factor(own - 1, clusters[name]) * influence @ products @ influence
             estimates[name] = _coefficient(value, variance, clusters[name])
         of_amenities = [clusters[name] for name in (*plan.design.roles.endogenous, "gradient")]
@@ -139,9 +141,13 @@ class Scoring:
         """The small-sample factor of a regression with so many parameters besides the absorbed ones."""
         sales = self.solution.sales - self.swept.singletons
         parameters = slopes + self.swept.absorbed - self.swept.singletons - self.swept.nested
-        return small_sample(sales, parameters, int(clusters.counted) if np.isfinite(clusters.counted) else None)
+        return small_sample(
+            sales, parameters, int(clusters.counted) if np.isfinite(clusters.counted) else None
+        )
 
-    def _total(self, pieces: Sequence[_Scored], scores: sandwich.Scores, middle: sandwich.Middle) -> TotalGradient:
+    def _total(
+        self, pieces: Sequence[_Scored], scores: sandwich.Scores, middle: sandwich.Middle
+    ) -> TotalGradient:
         solution = self.solution
         weights = np.sum([piece.to_total for piece in pieces], axis=0)
         by_power = sum(piece.total_by_power for piece in pieces)

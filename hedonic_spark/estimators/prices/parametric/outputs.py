@@ -24,7 +24,9 @@ def region_result(
     grids = held_grids or {name: fit.function.grid for name, fit in fits.items()}
     # A draw has no use for the instruments' tests, and with several terms they are slow.
     tested = bool(plan.model.instruments) and not held_grids
-    estimates = [interval_rows(_market_terms(plan.in_market(name), fits.get(name), tested), name) for name in markets]
+    estimates = [
+        interval_rows(_market_terms(plan.in_market(name), fits.get(name), tested), name) for name in markets
+    ]
     estimates.append(interval_rows(_region_terms(list(fits.values()), tested)))
     curves = []
     for name, grid in grids.items():
@@ -37,7 +39,9 @@ def region_result(
         if isinstance(each, EstimationError)
     ]
     if strays := [name for name in plan.model.controls_by_market if name not in markets]:
-        message = f"`controls_by_market` names {_listed(strays)}, but the markets are {_listed(list(markets))}."
+        message = (
+            f"`controls_by_market` names {_listed(strays)}, but the markets are {_listed(list(markets))}."
+        )
         failures.append(Note("market_controls_unused", message))
     return Result(
         method=plan.model.method,

@@ -49,7 +49,7 @@ class Independent:
         return Middle(self.products, [ClusterCount()] * self.estimates)
 
     def of_one(self, influence: np.ndarray, estimate: int, scale: float) -> Self:
-        """For one figure, with this `influence`, which draws on the sales as `scale` times `estimate` does."""
+        """For one figure with this `influence`, whose information is that of `scale` times `estimate`."""
         return replace(self, products=np.array([[influence @ self.products @ influence]]), estimates=1)
 
 
@@ -61,7 +61,7 @@ class _Listed:
     information: np.ndarray
 
     def of_one(self, influence: np.ndarray, estimate: int, scale: float) -> Self:
-        """For one figure, with this `influence`, which draws on the sales as `scale` times `estimate` does."""
+        """For one figure with this `influence`, whose information is that of `scale` times `estimate`."""
         chosen = scale**2 * self.information[:, [estimate]]
         return replace(self, scores=self.scores @ influence[:, None], information=chosen)
 

@@ -137,7 +137,9 @@ class Swept:
         return left
 
 
-def _without_rounding(gram: np.ndarray, variation: np.ndarray, centre: np.ndarray, sales: float) -> np.ndarray:
+def _without_rounding(
+    gram: np.ndarray, variation: np.ndarray, centre: np.ndarray, sales: float
+) -> np.ndarray:
     """With an exact zero on the diagonal for each column of which only rounding error is left."""
     rounding = sales * (1e-11 * centre) ** 2
     explained = np.diag(gram) <= COLLINEAR * np.diag(variation) + rounding

@@ -88,7 +88,11 @@ def test_only_the_clusters_that_inform_a_coefficient_count(controls):
     def varying_in(tracts):
         level = sales["ozone"].where(sales["tract"] < tracts, sales["tract"])
         result = fit(sales.assign(ozone=level), fixed_effects=["tract"], cluster="tract", controls=controls)
-        return by_term(result, "all").loc["ozone"], by_term(result).loc["mean_gradient"], notes_by_code(result)
+        return (
+            by_term(result, "all").loc["ozone"],
+            by_term(result).loc["mean_gradient"],
+            notes_by_code(result),
+        )
 
     term, mean, notes = varying_in(1)
     assert np.isnan([term["std_error"], term["ci_low"], mean["ci_low"]]).all()

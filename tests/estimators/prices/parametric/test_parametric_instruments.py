@@ -78,7 +78,10 @@ def test_every_stage_equals_pyfixest(effects, cluster):
 @pytest.mark.parametrize(
     ("given", "bracket"),
     [
-        ({"other_amenities": ["noise"], "instruments": ["wind", "rule", "slope"]}, "ozone + noise ~ wind + rule + slope"),
+        (
+            {"other_amenities": ["noise"], "instruments": ["wind", "rule", "slope"]},
+            "ozone + noise ~ wind + rule + slope",
+        ),
         ({"method": "quadratic"}, "ozone + I(ozone**2) ~ wind + I(wind**2)"),
         ({"interactions": ["rooms"]}, "ozone + ozone:rooms ~ wind + wind:rooms"),
     ],
@@ -106,7 +109,12 @@ def test_the_effective_f_is_the_published_formula():
     stage = smf.ols("ozone ~ wind + rule + rooms", sales).fit(cov_type="HC1")
     names = ["wind", "rule"]
     gram = np.linalg.inv(stage.normalized_cov_params.loc[names, names])
-    expected = stage.params[names] @ gram @ stage.params[names] / np.trace(stage.cov_params().loc[names, names] @ gram)
+    expected = (
+        stage.params[names]
+        @ gram
+        @ stage.params[names]
+        / np.trace(stage.cov_params().loc[names, names] @ gram)
+    )
     assert terms(sales, instruments=names).loc["effective_f", "estimate"] == pytest.approx(expected)
 
 
@@ -120,10 +128,14 @@ def wald(sales, instruments, ozone, noise=0):
 @pytest.mark.parametrize("instruments", [["wind"], ["wind", "rule"]])
 def test_the_anderson_rubin_set_is_what_direct_tests_accept(instruments):
     shapes = set()
-    for seed, strength in enumerate([1, 0.2, *[0.04] * 10]):
+    for seed, strength in enumerate([1, 0.2, *[0.05] * 10]):
         sales = town(seed, 600, strength)
+        if seed % 2:  # a direct effect of the wind rules out the middle, and leaves the two tails
+            sales = sales.eval("log_price = log_price + 0.02 * wind").eval("real_price = exp(log_price)")
         found = terms(sales, instruments=instruments)["estimate"]
-        ends = [found.get(f"anderson_rubin_{end}:ozone", np.nan) for end in ("low", "high", "gap_low", "gap_high")]
+        ends = [
+            found.get(f"anderson_rubin_{end}:ozone", np.nan) for end in ("low", "high", "gap_low", "gap_high")
+        ]
         critical = chi2.ppf(0.95, len(instruments))
         for end in filter(np.isfinite, ends):
             assert wald(sales, instruments, end) == pytest.approx(critical, rel=1e-6)
@@ -145,7 +157,7 @@ def test_the_set_of_one_among_several_amenities_takes_the_others_at_their_best()
 def test_a_weak_instrument_is_said_and_widens_the_mean_gradient():
     assert not fit(town(), instruments=["wind", "rule"]).notes
     weak = fit(town(strength=0.1))
-    assert "weak_instruments" in notes_by_code(weak)
+    assert "weak_price_instruments" in notes_by_code(weak)
     region, market = by_term(weak), by_term(weak, "all")["estimate"]
     in_dollars = 0.05 * weak.choices["real_price"].mean() * market["anderson_rubin_low:ozone"]
     assert region.loc["anderson_rubin_low:mean_gradient", "estimate"] == pytest.approx(in_dollars)
@@ -197,7 +209,9 @@ def test_parts_and_weights_change_nothing(given):
     start = method.start(model, TERMS)
     assert_same_fit(fit_in_parts(start, sales)[0], fit_whole(start, sales), 1e-8)
     draw, repeated = draw_and_repeated_fit(method, sales, model, TERMS)
-    pd.testing.assert_frame_equal(by_term(draw, "all"), by_term(repeated, "all").loc[by_term(draw, "all").index])
+    pd.testing.assert_frame_equal(
+        by_term(draw, "all"), by_term(repeated, "all").loc[by_term(draw, "all").index]
+    )
 
 
 @pytest.mark.parametrize(
@@ -259,4 +273,6 @@ def test_the_other_published_regressions(shared):
     assert slope == pytest.approx(-0.0055894, abs=1e-7)
     nevada = read("nevada-sales").drop(columns="date")
     found = figures(nevada, "risk", fixed_effects=["property_id", "year", "month"], cluster="property_id")
-    assert found == pytest.approx((-0.144373, 0.015133), abs=1e-6)
+    assert found[0] == pytest.approx(-0.144373, abs=1e-6)
+    # The reference is pyfixest's, whose small-sample factor here leaves out about 11 of the 25 parameters.
+    assert found[1] == pytest.approx(0.015133, rel=0.002)
