@@ -11,10 +11,11 @@ from hedonic_spark.report.files import replacing
 from hedonic_spark.report.markup import TEMPLATES, Blocks
 from hedonic_spark.report.results import Results
 from hedonic_spark.report.sections import migration, national
-from hedonic_spark.report.sections.answer import answer
+from hedonic_spark.report.sections.answer import answer, reminder
 from hedonic_spark.report.sections.cautions import all_notes, cautions
 from hedonic_spark.report.sections.counterfactuals import counterfactuals
 from hedonic_spark.report.sections.demand import demand, methods
+from hedonic_spark.report.sections.evidence import evidence
 from hedonic_spark.report.sections.exposure import exposure
 from hedonic_spark.report.sections.prices import prices
 from hedonic_spark.report.sections.provenance import provenance, run_date
@@ -26,14 +27,27 @@ from hedonic_spark.store.snapshot import Snapshot
 _Part = Callable[[Results], Blocks]
 _Outline = dict[str, tuple[_Part, ...]]
 
+
+def _reminded(part: _Part) -> _Part:
+    """The part, after a warning if it shows figures that the answer would not state."""
+
+    def with_reminder(results: Results) -> Blocks:
+        if blocks := list(part(results)):
+            yield from reminder(results)
+            yield from blocks
+
+    return with_reminder
+
+
 _REGION: _Outline = {
     "The answer": (answer,),
     "Warnings": (cautions,),
+    "The evidence": (evidence,),
     "Exposure": (exposure,),
     "Implicit prices": (prices,),
-    "Demand": (demand,),
-    "Policies": (welfare,),
-    "Sensitivity": (sensitivity,),
+    "Demand": (_reminded(demand),),
+    "Policies": (_reminded(welfare),),
+    "Sensitivity": (_reminded(sensitivity),),
     "Sales kept": (attrition,),
     "Match quality": (matching,),
 }

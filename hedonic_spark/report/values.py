@@ -1,10 +1,12 @@
 """A model's figure, whether it is one number or bounds, and which model gives the headline."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
+
+import numpy as np
 
 from hedonic_spark.report import wording
 from hedonic_spark.report.charts.ranges import UNKNOWN, Ends, Range
@@ -38,9 +40,20 @@ class Value:
         return cls.of(find(name)) or cls.of(find(f"{name}_low"), find(f"{name}_high"))
 
     @property
+    def outer_range(self) -> Ends:
+        """The interval, with the figure's own ends where it has none."""
+        return float(np.fmin(self.low, self.interval[0])), float(np.fmax(self.high, self.interval[1]))
+
+    @property
+    def holds_zero(self) -> bool:
+        """Whether the data leave room for both signs."""
+        low, high = self.outer_range
+        return low < 0 < high
+
+    @property
     def may_be_zero(self) -> bool:
         """Whether the interval takes in zero though the figure does not."""
-        return self.low * self.high > 0 and self.interval[0] < 0 < self.interval[1]
+        return self.low * self.high > 0 and self.holds_zero
 
     def times(self, factor: float) -> "Value":
         way = 1 if factor > 0 else -1
@@ -67,6 +80,18 @@ class Value:
         return Range(
             label, self.amount(form), self.interval_text(form), point, bar, self.interval, comparison
         )
+
+
+def pooled(parts: Sequence[Value], weights: Sequence[float]) -> Value:
+    """The weighted mean of independent figures. Each arm of its interval is theirs, added in squares."""
+    shares = np.array(weights, dtype=float) / sum(weights)
+    ends = np.array([(each.low, each.high) for each in parts])
+    with np.errstate(invalid="ignore"):
+        arms = np.abs(np.array([each.interval for each in parts]) - ends)
+    arms[np.isinf(ends)] = 0
+    low, high = (shares @ ends).tolist()
+    below, above = np.sqrt(shares**2 @ arms**2).tolist()
+    return Value(low, high, (low - below, high + above), sum(each.households for each in parts))
 
 
 def marked(value: Value | None, label: str, form: Format = dollars, comparison: bool = False) -> Range:

@@ -88,9 +88,14 @@ def bootstrapped(study: Study) -> bool:
     return bool(study.bootstrap and study.bootstrap.draws)
 
 
+def level(study: Study) -> float:
+    """The confidence level of the study's intervals."""
+    return study.bootstrap.level if study.bootstrap and study.bootstrap.draws else 0.95
+
+
 def confidence(study: Study) -> str:
-    """The level of the study's intervals, such as "95%"."""
-    return f"{100 * study.bootstrap.level:g}%" if study.bootstrap and study.bootstrap.draws else "95%"
+    """That level as text, such as "95%"."""
+    return f"{100 * level(study):g}%"
 
 
 def interval_caption(study: Study, marks: str = "Lines") -> str:

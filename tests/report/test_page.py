@@ -119,14 +119,6 @@ def test_bounds_are_a_range_and_a_fallback_says_so(report):
     assert "It is a fallback: there is no figure from Likelihood or Repeat buyers." in answer
 
 
-def test_a_wrong_sign_and_an_interval_over_zero_are_said_beside_the_figure(report):
-    tables = market_tables()
-    tables["welfare"] = tables["welfare"].assign(estimate=-50.0, ci_low=-120.0, ci_high=20.0)
-    answer = report(tables).sections["answer"]
-    assert answer.count("The sign is wrong: an improvement comes out as a loss") == 1
-    assert answer.count("The data cannot tell it from zero") == 2
-
-
 def test_with_no_policy_the_answer_is_for_one_unit(report):
     tables = market_tables()
     mwtp = tables["estimates"].query("model == 'likelihood' and term == 'mwtp_mean'")["estimate"].item()

@@ -5,11 +5,13 @@ from collections.abc import Iterable
 
 from markupsafe import Markup
 
-from hedonic_spark.report import values, wording
+from hedonic_spark.report import values, verdict, wording
 from hedonic_spark.report.figures import counted, number
 from hedonic_spark.report.markup import Blocks, aside, block
 from hedonic_spark.report.results import Results
+from hedonic_spark.report.sections.evidence import support_sentence
 from hedonic_spark.report.values import Value
+from hedonic_spark.report.verdict import CannotTell
 from hedonic_spark.study.schema import Study
 
 _WHO = "The average household would pay"
@@ -22,6 +24,7 @@ def answer(results: Results) -> Blocks:
         yield _policy(results, policy, model) if model else _unvalued(results, policy)
     used = [model for model in chosen.values() if model]
     if not study.demand:
+        yield from _unclear_prices(results)
         yield "The study has no demand model, so it does not say what households would pay."
     elif not study.policies:
         for amenity, models in values.by_amenity(study).items():
@@ -34,6 +37,13 @@ def answer(results: Results) -> Blocks:
             )
         yield "The study names no policy, so none is valued."
     yield from basis(study, used)
+
+
+def _unclear_prices(results: Results) -> Blocks:
+    for prices, model in results.study.prices.items():
+        price = verdict.Evidence.of(results, prices).gradient
+        if price and (doubt := verdict.of_one_unit(results, model.amenity, price, prices)):
+            yield cannot_tell(doubt, support_sentence(results, prices))
 
 
 def basis(study: Study, models: Iterable[str]) -> Blocks:
@@ -55,26 +65,29 @@ def no_figure(what: str, why: str = "The warnings say why.") -> Markup:
     return block("answer", before=f"This study cannot say {what}.", details=[why])
 
 
+def cannot_tell(doubt: CannotTell, *details: str) -> Markup:
+    """The block that stands in the place of a figure that the data cannot bear."""
+    return block("answer", before=doubt.claim, details=[*doubt.reasons, *details])
+
+
+def reminder(results: Results) -> Blocks:
+    """For the sections that go on to show such figures."""
+    if any(
+        verdict.of_policy(results, policy, model)
+        for policy in results.study.policies
+        if (model := values.headline(results, policy))
+    ):
+        yield Markup('<p class="doubt">{}</p>').format(
+            "Where the answer says that these data cannot tell, the figures below are for the record only. "
+            "Do not quote them as findings."
+        )
+
+
 def claim_of(mean: Value, change: str) -> tuple[dict[str, str], bool]:
     """The headline sentence around its amount, and whether it states a loss as a payment to avoid it."""
     loss = mean.high <= 0 and mean.low < 0
     amount = f"{(mean.negated() if loss else mean).amount()} a year"
-    if math.isinf(mean.low) and math.isinf(mean.high):
-        parts = (f"The data put no limit on what {change} is worth.", "", "")
-    elif mean.low < 0 < mean.high:
-        parts = (
-            f"{wording.capital(change)} is worth",
-            amount,
-            " to the average household: it may be a loss.",
-        )
-    else:
-        parts = (_WHO, amount, f" {'to avoid' if loss else 'for'} {change}.")
-    return dict(zip(("before", "amount", "after"), parts, strict=True)), loss
-
-
-def has_wrong_sign(study: Study, policy: str, model: str, mean: Value) -> bool:
-    expected = wording.expected_sign(study, policy, study.amenity_of(model))
-    return (expected > 0 and mean.high < 0) or (expected < 0 and mean.low > 0)
+    return {"before": _WHO, "amount": amount, "after": f" {'to avoid' if loss else 'for'} {change}."}, loss
 
 
 def interval_sentence(study: Study, value: Value) -> str:
@@ -87,9 +100,12 @@ def _policy(results: Results, policy: str, model: str) -> Markup:
     study = results.study
     mean, median = (values.welfare(results, model, policy, name) for name in ("mean", "median"))
     assert mean is not None
+    support = support_sentence(results, study.prices_of(model))
+    if doubt := verdict.of_policy(results, policy, model):
+        return cannot_tell(doubt, support)
     claim, loss = claim_of(mean, values.policy_change(study, policy))
     sign = -1 if loss else 1
-    details = [interval_sentence(study, mean.times(sign))]
+    details = [interval_sentence(study, mean.times(sign)), support]
     if median and (math.isfinite(median.low) or math.isfinite(median.high)):
         details.append(
             f"Among {counted(mean.households, 'household')}, the median is {median.times(sign).amount()}."
@@ -98,19 +114,22 @@ def _policy(results: Results, policy: str, model: str) -> Markup:
         f"{wording.model_label(study, other)}, {value.times(sign).amount()}"
         for other in values.models_of(study, policy)
         if other != model and not values.is_comparison(study, other)
-        if (value := values.welfare(results, other, policy))
+        if (value := values.welfare(results, other, policy)) and not verdict.of_policy(results, policy, other)
     ]
-    details += [f"The mean by other methods: {'; '.join(others)}."] * bool(others)
-    return block("answer", **claim, details=details, doubt=" ".join(_doubts(results, policy, model, mean)))
+    if others:
+        details.append(f"The mean by other methods: {'; '.join(others)}.")
+    return block("answer", **claim, details=details, doubt=" ".join(_doubts(results, policy, model)))
 
 
-def _doubts(results: Results, policy: str, model: str, mean: Value) -> Iterable[str]:
-    study, models = results.study, values.models_of(results.study, policy)
-    if has_wrong_sign(study, policy, model, mean):
-        found = "an improvement comes out as a loss" if mean.high < 0 else "a worsening comes out as a gain"
-        yield f"The sign is wrong: {found}. Do not rely on this figure."
-    if mean.may_be_zero:
-        yield "The data cannot tell it from zero."
+def _doubts(results: Results, policy: str, model: str) -> Iterable[str]:
+    study = results.study
+    models = values.models_of(study, policy)
+    if unclear := [
+        wording.model_label(study, other)
+        for other in models
+        if not values.is_comparison(study, other) and verdict.of_policy(results, policy, other)
+    ]:
+        yield f"By {' and by '.join(unclear)}, the data cannot tell."
     slope = values.demand_term(results, model, "slope")
     if slope and slope.low > 0 and wording.rank(study, model) < wording.ASSUMED:
         yield "The estimated demand curve slopes up, against theory."
@@ -119,10 +138,8 @@ def _doubts(results: Results, policy: str, model: str, mean: Value) -> Iterable[
 
 
 def _unvalued(results: Results, policy: str) -> Markup:
-    what, least = (
-        f"what {values.policy_change(results.study, policy)} is worth",
-        results.study.report.minimum_group,
-    )
+    what = f"what {values.policy_change(results.study, policy)} is worth"
+    least = results.study.report.minimum_group
     rows = results.rows("welfare", policy=policy)
     sizes = rows.loc[rows["statistic"].isin(["mean", "mean_low"]), "households"]
     if (sizes < least).any():
@@ -141,17 +158,17 @@ def _mean_mwtp(results: Results, model: str) -> Value | None:
 
 
 def _marginal(results: Results, model: str) -> Markup:
-    study, value, amenity = results.study, _mean_mwtp(results, model), results.study.amenity_of(model)
+    study = results.study
+    amenity = study.amenity_of(model)
+    value = _mean_mwtp(results, model)
     assert value is not None
+    support = support_sentence(results, study.prices_of(model))
+    if doubt := verdict.of_one_unit(results, amenity, value, study.prices_of(model)):
+        return cannot_tell(doubt, support)
     shown, way = (value.negated(), "less") if value.low < 0 else (value, "more")
-    details, doubts = [interval_sentence(study, shown)], []
-    if (slope := values.demand_term(results, model, "slope")) and wording.rank(
-        study, model
-    ) < wording.ASSUMED:
+    details = [interval_sentence(study, shown), support]
+    slope = values.demand_term(results, model, "slope")
+    if slope and wording.rank(study, model) < wording.ASSUMED:
         details.append(f"The slope of demand is {slope.text(number)} dollars a year per unit, per unit.")
-    if study.kind_of(model) == ("good" if value.low < 0 else "bad"):
-        doubts.append(f"The sign is wrong for a {study.kind_of(model)}. Do not rely on this figure.")
-    doubts += ["The data cannot tell it from zero."] * value.may_be_zero
     after = f" for one unit {way} of {wording.amenity_name(amenity)} ({wording.unit(study, amenity)})."
-    amount = f"{shown.amount()} a year"
-    return block("answer", before=_WHO, amount=amount, after=after, details=details, doubt=" ".join(doubts))
+    return block("answer", before=_WHO, amount=f"{shown.amount()} a year", after=after, details=details)

@@ -76,7 +76,7 @@ def all_notes(results: Results) -> Blocks:
             )
             for note in first.itertuples()
         ]
-        more = [aside(f"These are the first {_MOST_NOTES}.")] * (len(notes) > _MOST_NOTES)
+        more = [aside(f"These are the first {_MOST_NOTES}.")] if len(notes) > _MOST_NOTES else []
         yield folded(counted(len(notes), "note"), table(["Step", "Kind", "Note", "Remedy"], rows, 4), *more)
 
 
@@ -107,7 +107,7 @@ def _kind(note: Any) -> Kind:
 
 
 def _of_demand(study: Study, note: Any) -> bool:
-    return note.stage != "prices" and note.model in study.demand
+    return note.stage not in ("expose", "prices", "placebo") and note.model in study.demand
 
 
 def _rank(study: Study, note: Any) -> int:
@@ -117,7 +117,7 @@ def _rank(study: Study, note: Any) -> int:
 def _where(study: Study, note: Any) -> str:
     if _of_demand(study, note):
         return wording.model_label(study, note.model)
-    if note.stage == "prices" and note.model:
+    if note.stage in ("prices", "placebo", "bootstrap") and note.model in study.prices:
         return f"Implicit prices, {wording.plain(note.model)}" if len(study.prices) > 1 else "Implicit prices"
     return wording.capital(wording.plain(note.model or ""))
 

@@ -1,25 +1,24 @@
 """The front page of a study of several regions."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Container
 from functools import partial
 
-import numpy as np
 from markupsafe import Markup
 
-from hedonic_spark.report import values, wording
+from hedonic_spark.report import across, values, verdict, wording
+from hedonic_spark.report.across import ByRegion
 from hedonic_spark.report.charts.ranges import range_chart
 from hedonic_spark.report.figures import BLANK, Format, count, counted, dollars, number, percent
 from hedonic_spark.report.markup import Blocks, aside, block, figure, table
 from hedonic_spark.report.results import Results
-from hedonic_spark.report.sections.answer import basis, claim_of, has_wrong_sign, no_figure
+from hedonic_spark.report.sections.answer import basis, cannot_tell, claim_of, no_figure
 from hedonic_spark.report.sections.cautions import GRAVITY, Kind, grouped, warning
 from hedonic_spark.report.sections.sample import totals
 from hedonic_spark.report.sections.welfare import gain_title, marks_caption
-from hedonic_spark.report.values import Value
+from hedonic_spark.report.verdict import Evidence
 
 _MOST_NAMED = 12
-_ByRegion = dict[str, Value | None]
 
 
 def anchors(results: Results) -> dict[str, str]:
@@ -28,15 +27,16 @@ def anchors(results: Results) -> dict[str, str]:
 
 
 def answer(results: Results) -> Blocks:
-    study, used = results.study, []
+    study = results.study
+    used = []
     for policy in study.policies:
-        model, found = _means(results, policy)
-        if model is None:
-            yield no_figure(f"what {values.policy_change(study, policy)} is worth in any region")
+        if mean := across.mean_welfare(results, policy):
+            used.append(mean.model)
+            yield _across(results, policy, mean)
         else:
-            used.append(model)
-            yield _across(results, policy, model, {region: mean for region, mean in found.items() if mean})
+            yield no_figure(f"what {values.policy_change(study, policy)} is worth in any region")
     if not study.policies:
+        yield from _unclear_prices(results)
         yield "The study names no policy, so none is valued. Each region has a page of its own."
     yield from basis(study, used)
 
@@ -50,7 +50,7 @@ def cautions(results: Results) -> Blocks:
     for kind in sorted({*regions, *shared}, key=GRAVITY.index):
         items = shared.get(kind, [])
         if named := regions.get(kind):
-            more = f" and {len(named) - _MOST_NAMED:,} more" * (len(named) > _MOST_NAMED)
+            more = f" and {len(named) - _MOST_NAMED:,} more" if len(named) > _MOST_NAMED else ""
             where = f"In {len(named):,} of {len(links):,} regions"
             items = [(where, Markup(", ").join(named[:_MOST_NAMED]) + more), *items]
         yield warning(kind, items)
@@ -62,13 +62,14 @@ def cautions(results: Results) -> Blocks:
 def comparison(results: Results) -> Blocks:
     study = results.study
     for policy in study.policies:
-        model, found = _means(results, policy)
+        model, found = across.means(results, policy)
         if model:
             caption = marks_caption(study, wording.rank(study, model) == wording.BOUNDED)
             yield figure(
                 f"Mean gain from {values.policy_change(study, policy)}",
-                _chart(results, found, dollars, gain_title(study)),
-                caption=f"{wording.model_label(study, model)}, in every region. {caption}",
+                _chart(results, found, dollars, gain_title(study), _doubts(results, policy, model)),
+                caption=f"{wording.model_label(study, model)}, in every region. {caption} "
+                "Grey marks a region whose data cannot tell.",
             )
     for amenity, models in values.by_amenity(study).items():
         estimated = [model for model in models if wording.rank(study, model) < wording.ASSUMED]
@@ -77,7 +78,7 @@ def comparison(results: Results) -> Blocks:
             "slope": ("The slope of demand", wording.SLOPE_TITLE, estimated),
         }
         for term, (title, axis, candidates) in charts.items():
-            model, found = _one_model(results, candidates, partial(values.demand_term, term=term))
+            model, found = across.one_model(results, candidates, partial(values.demand_term, term=term))
             if model and (term == "slope" or not study.policies):
                 yield figure(
                     f"{title} for {wording.amenity_name(amenity)}",
@@ -100,7 +101,7 @@ def directory(results: Results) -> Blocks:
 def _warned(results: Results) -> dict[str, list[Kind]]:
     """Each region's kinds of warning, apart from those of methods that give no headline here."""
     study = results.study
-    used = {_means(results, policy)[0] for policy in study.policies}
+    used = {across.means(results, policy)[0] for policy in study.policies}
     ignored = set(study.demand) - used if any(used) else set()
     return {region: list(grouped(own, ignored)) for region, own in results.regions.items()}
 
@@ -110,52 +111,63 @@ def _links(results: Results) -> dict[str, Markup]:
     return {region: link.format(anchor, region) for region, anchor in anchors(results).items()}
 
 
-def _one_model(
-    results: Results, models: list[str], find: Callable[[Results, str], Value | None]
-) -> tuple[str | None, _ByRegion]:
-    """One model for all regions, to compare like with like: the best with over half the widest reach."""
-    found = {
-        model: {region: find(own, model) for region, own in results.regions.items()}
-        for model in models
-        if not values.is_comparison(results.study, model)
-    }
-    reach = {model: sum(map(bool, own.values())) for model, own in found.items()}
-    model = next((model for model in found if 2 * reach[model] > max(reach.values())), None)
-    return model, found[model] if model else {}
+def _across(results: Results, policy: str, mean: across.MeanWelfare) -> Markup:
+    study = results.study
+    doubts = _doubts(results, policy, mean.model)
+    remarks = []
+    if missing := len(results.regions) - len(mean.regions):
+        remarks.append(
+            f"It leaves out {counted(missing, 'region')} where this method gives no usable figure."
+        )
+    if unclear := sum(region in doubts for region in mean.regions):
+        remarks.append(
+            f"In {unclear:,} of {counted(len(mean.regions), 'region')} the data cannot tell alone."
+        )
+    households = counted(mean.value.households, "household")
+    scope = f"the mean over {households} in {counted(len(mean.regions), 'region')}"
+    if mean.doubt:
+        return cannot_tell(mean.doubt, f"That is for {scope}.", *remarks)
+    claim, loss = claim_of(mean.value, values.policy_change(study, policy))
+    sign = -1 if loss else 1
+    details = [f"That is {scope}."]
+    if interval := mean.value.times(sign).interval_text():
+        details.append(f"The {wording.confidence(study)} interval is {interval}, if regions are independent.")
+    clear = {region: value.times(sign) for region, value in mean.regions.items() if region not in doubts}
+    if len(clear) > 1 and mean.value.low == mean.value.high:
+        least, *_, most = sorted(clear, key=lambda region: clear[region].low)
+        among = "Where they can tell, it" if unclear else "It"
+        details.append(
+            f"{among} runs from {clear[least].text()} in {least} to {clear[most].text()} in {most}."
+        )
+    return block("answer", **claim, details=details, doubt=" ".join(remarks))
 
 
-def _means(results: Results, policy: str) -> tuple[str | None, _ByRegion]:
-    return _one_model(
-        results, values.models_of(results.study, policy), partial(values.welfare, policy=policy)
-    )
+def _doubts(results: Results, policy: str, model: str) -> set[str]:
+    """The regions whose own data cannot tell."""
+    return {region for region, own in results.regions.items() if verdict.of_policy(own, policy, model)}
 
 
-def _across(results: Results, policy: str, model: str, found: dict[str, Value]) -> Markup:
-    study, sizes = results.study, [value.households for value in found.values()]
-    mean = Value(*np.average([(value.low, value.high) for value in found.values()], 0, sizes).tolist())
-    claim, loss = claim_of(mean, values.policy_change(study, policy))
-    details = [
-        f"That is the mean over {counted(sum(sizes), 'household')} in {counted(len(found), 'region')}."
-    ]
-    if len(found) > 1 and mean.low == mean.high:
-        shown = {region: value.negated() if loss else value for region, value in found.items()}
-        least, *_, most = sorted(shown, key=lambda region: shown[region].low)
-        details.append(f"It runs from {shown[least].text()} in {least} to {shown[most].text()} in {most}.")
-    if wording.bootstrapped(study):
-        details.append(f"Regions have {wording.confidence(study)} intervals, but this mean has none.")
-    doubts = []
-    if missing := len(results.regions) - len(found):
-        doubts.append(f"It leaves out {counted(missing, 'region')} where this method gives no figure.")
-    if wrong := sum(has_wrong_sign(study, policy, model, value) for value in found.values()):
-        doubts.append(f"The sign is wrong in {counted(wrong, 'region')}.")
-    return block("answer", **claim, details=details, doubt=" ".join(doubts))
+def _unclear_prices(results: Results) -> Blocks:
+    """With no policy to value, whether the implicit prices themselves can be told."""
+    for prices, model in results.study.prices.items():
+        regions = [own for own in results.regions.values() if Evidence.of(own, prices).gradient]
+        sizes = [max(own["attrition"]["remaining"].min(), 1) for own in regions]
+        evidence = Evidence.pooled(regions, prices, sizes) if regions else Evidence()
+        price = evidence.gradient
+        if price and (doubt := verdict.judge_one_unit(results.study, model.amenity, price, evidence)):
+            yield cannot_tell(doubt, f"That is for the mean over {counted(len(regions), 'region')}.")
 
 
-def _chart(results: Results, found: _ByRegion, form: Format, title: str) -> Markup:
+def _chart(
+    results: Results, found: ByRegion, form: Format, title: str, unclear: Container[str] = ()
+) -> Markup:
     def size(region: str) -> tuple[float, float]:
         value = found[region]
         return (-value.high, -value.low) if value else (math.inf, math.inf)
 
     links = _links(results)
-    marks = [values.marked(found[region], links[region], form) for region in sorted(found, key=size)]
+    marks = [
+        values.marked(found[region], links[region], form, region in unclear)
+        for region in sorted(found, key=size)
+    ]
     return range_chart(marks, title)

@@ -5,10 +5,12 @@ import pandas as pd
 import pytest
 
 from benchmarks.markets import chain_of, study_of, tables_of
+from hedonic_spark.estimators.bootstrap.areas import clusters_of_sales
 from hedonic_spark.estimators.bootstrap.chain import tunings_of
-from hedonic_spark.estimators.bootstrap.clusters import Clusters
+from hedonic_spark.estimators.bootstrap.figures import Fit
 from hedonic_spark.estimators.bootstrap.refits import ChainRefit
 from hedonic_spark.estimators.bootstrap.summary import bootstrap
+from hedonic_spark.estimators.bootstrap.widening import Support
 from hedonic_spark.estimators.result import stack
 from hedonic_spark.simulate.frames import sales_frame
 from hedonic_spark.simulate.settings import Simulation
@@ -35,7 +37,8 @@ def small_tables(fits):
     tables = {}
     for region, results in fits.items():
         for fit, result in results.items():
-            own = {"estimates": result.estimates, "curves": result.curves}
+            formulas = {f"formula_{name}": result.estimates[name] for name in ENDS}
+            own = {"estimates": result.estimates.assign(**formulas), "curves": result.curves}
             if fit.policy:
                 everyone = result.welfare["group"] == "all"
                 own = {"welfare": result.welfare[everyone], "group_welfare": result.welfare[~everyone]}
@@ -69,14 +72,16 @@ def test_a_killed_run_resumes_and_equals_one_made_in_a_single_process(spark, mon
 
     with monkeypatch.context() as patch, pytest.raises(Killed):
         patch.setattr(waves, "FIRST_WAVE_SECONDS", 0.0)
-        run(Bootstrap(draws=8, cluster="tract"), die=True)
-    stored, settings = context.table("draws").count(), Bootstrap(draws=12, cluster="tract", level=0.8)
+        run(Bootstrap(draws=8), die=True)
+    stored, settings = context.table("draws").count(), Bootstrap(draws=12, level=0.8)
     seen = run(settings)
     assert 0 < stored == seen[0] and seen[-1] == context.table("draws").count() == 24
     assert "draws_differ" not in {note.code for *_, note in context.notes}
 
     refit = ChainRefit(chains["metro002"], tunings_of(fits["metro002"]))
-    expected = bootstrap(refit, Clusters.of(frames["metro002"], "property", settings), settings).figures
+    known = {name: Support.of_fit(fits["metro002"][Fit("prices", name)].estimates) for name in PRICES}
+    clusters = clusters_of_sales(frames["metro002"], refit.chain, refit.tunings, settings, known)
+    expected = bootstrap(refit, clusters, settings).figures
 
     def rows(name, query):
         return context.small(name).query(f"region == 'metro002' and {query}")
