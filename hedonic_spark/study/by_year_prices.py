@@ -1,7 +1,6 @@
 """Settings of the repeat-sales model with a price function for each year."""
 
-from collections.abc import Mapping
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 from hedonic_spark.study.base import Positive, Section
 from hedonic_spark.study.methods import Description
@@ -24,11 +23,6 @@ class ByYear(PriceModel):
     }
 
     method: Literal["by_year"] = "by_year"
-    """The default: a polynomial in the level for each year, whose bends are smoothed across years."""
+    """A polynomial in the level for each year, whose bends are smoothed across years."""
     bandwidth: Smoothing = Smoothing()
     """How far the smoothing reaches."""
-
-
-def with_default_method(section: Any) -> Any:
-    """A `[prices.NAME]` section that names no method is `by_year`."""
-    return {"method": "by_year", **section} if isinstance(section, Mapping) else section

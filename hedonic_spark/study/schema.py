@@ -7,9 +7,9 @@ from pydantic import BeforeValidator, Field
 from hedonic_spark.study.amenities import Amenity, Kind
 from hedonic_spark.study.base import Section, Share
 from hedonic_spark.study.bootstrap import Bootstrap, Placebo, Sensitivity
-from hedonic_spark.study.by_year_prices import with_default_method
 from hedonic_spark.study.demand_model import DemandModel
 from hedonic_spark.study.link import Link
+from hedonic_spark.study.local_trends import with_default_method
 from hedonic_spark.study.markets import Markets
 from hedonic_spark.study.methods import union_of
 from hedonic_spark.study.migration import Migration

@@ -1,7 +1,7 @@
 """Choose a price method, and keep from it the sales that lack a value it needs."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import Any, cast
@@ -37,6 +37,25 @@ def replicator(sales: pd.DataFrame, model: PriceModel, terms: Terms, tuning: Map
     complete = sales[columns_needed(model)].notna().all(axis=1).to_numpy()
     inner = method_of(model).replicator(sales[complete], model, terms, tuning)
     return inner if complete.all() else _ScreenedReplicator(inner, complete, sales.index)
+
+
+def placebo_refit(
+    sales: pd.DataFrame, model: PriceModel, terms: Terms, tuning: Mapping[str, Any]
+) -> Callable[[np.ndarray], tuple[float, float]]:
+    """From other levels of the amenity, one a sale, to the mean gradient and its standard error or NaN.
+
+    The function raises EstimationError where those levels cannot be fitted.
+    """
+    complete = sales[columns_needed(model)].notna().all(axis=1).to_numpy()
+    if quick := getattr(method_of(model), "placebo_refit", None):
+        refit = quick(sales[complete], model, terms, tuning)
+        return lambda levels: refit(levels[complete])
+
+    def fit_again(levels: np.ndarray) -> tuple[float, float]:
+        row = mean_gradient_row(fit_prices(sales.assign(**{model.amenity: levels}), model, terms).estimates)
+        return float(row["estimate"].iloc[0]), float(row["std_error"].iloc[0])
+
+    return fit_again
 
 
 def split_of(model: PriceModel) -> Split:

@@ -11,6 +11,7 @@ from hedonic_spark.estimators.prices.kernel.panel import Panel
 DEGREE = 4
 _REACH = 2.6  # standard deviations, past which the curvature stays as it is
 _ORTHONORMAL = np.diag([factorial(power) ** -0.5 for power in range(DEGREE + 1)])
+_DERIVATIVES = [hermeder(_ORTHONORMAL, order) for order in range(3)]
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,9 +24,18 @@ class Series:
 
     def terms(self, level: np.ndarray) -> np.ndarray:
         """(sales, powers). They continue as parabolas in the tails, where a quartic would swing."""
+        return self.derivatives(level)[0]
+
+    def derivatives(self, level: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The terms, and their first and second derivatives in the level."""
         inside, beyond = self._split(level)
-        value, slope, bend = (_derivative(inside, order) for order in range(3))
-        return value + (slope + bend * beyond[:, None] / 2) * beyond[:, None]
+        polynomials = hermevander(inside, DEGREE)
+        value, slope, bend = (polynomials[:, : len(each)] @ each for each in _DERIVATIVES)
+        tails = np.flatnonzero(beyond)
+        further = beyond[tails, None]
+        value[tails] += (slope[tails] + bend[tails] * further / 2) * further
+        slope[tails] += bend[tails] * further
+        return value, slope / self.deviation, bend / self.deviation**2
 
     def slopes(
         self, coefficients: np.ndarray, level: np.ndarray, place: np.ndarray
@@ -76,7 +86,3 @@ class Pairs:
             block = (weights[:, rows] @ products).reshape(-1, len(columns), len(columns))
             np.add.at(sums, np.ix_(np.arange(len(weights)), columns, columns), block)
         return sums
-
-
-def _derivative(standard: np.ndarray, order: int) -> np.ndarray:
-    return hermevander(standard, DEGREE - order) @ hermeder(_ORTHONORMAL, order)

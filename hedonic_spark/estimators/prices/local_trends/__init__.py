@@ -1,0 +1,1 @@
+"""The default price model: repeat sales net of local trends."""
