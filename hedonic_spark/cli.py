@@ -5,12 +5,14 @@ import logging
 import sys
 import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hedonic_spark._version import __version__
 from hedonic_spark.errors import HedonicError, InputError, raise_all
+from hedonic_spark.locations import is_uri
 
 if TYPE_CHECKING:
     from hedonic_spark.runner.events import Finished
@@ -72,10 +74,14 @@ def _run_study(given: argparse.Namespace, study: Path, store: str | Path, termin
 
 
 def _status(given: argparse.Namespace, terminal: "Terminal") -> None:
-    from hedonic_spark.runner.run import out_of_date
+    from hedonic_spark.runner.run import out_of_date, start_spark_for_tables
     from hedonic_spark.study.load import load_study
 
-    for stage, why in out_of_date(load_study(given.study), _store(given)).items():
+    study = load_study(given.study)
+    start_spark_for_tables(study, dict(given.conf), given.verbose)
+    with _store(given) as store:
+        reasons = out_of_date(study, store)
+    for stage, why in reasons.items():
         terminal.say(f"{stage:<10} {why or 'up to date'}", "status", stage=stage, up_to_date=not why)
 
 
@@ -96,12 +102,13 @@ def _check(given: argparse.Namespace, terminal: "Terminal") -> None:
 
 def _init(given: argparse.Namespace, terminal: "Terminal") -> None:
     from hedonic_spark.readers.draft.study import draft_study
+    from hedonic_spark.terminal import show
 
     if given.to is not None and given.to.exists():
         raise InputError("already exists.", "Name another file, or remove it.", given.to)
     text = draft_study(given.files, given.to.resolve().parent if given.to else Path.cwd())
     if given.to is None:
-        print(text, end="")
+        show(text, end="")
     else:
         given.to.write_text(text, encoding="utf-8")
         terminal.say(f"Wrote {given.to}. Look over its guesses, then: hedonic check {given.to}")
@@ -128,33 +135,46 @@ def _demo(given: argparse.Namespace, terminal: "Terminal") -> int:
 
 def _export(given: argparse.Namespace, terminal: "Terminal") -> None:
     from hedonic_spark.report.export import export_table
+    from hedonic_spark.report.files import destination
     from hedonic_spark.store.snapshot import Snapshot
 
-    snapshot = Snapshot(_store(given), given.run)
-    rows = export_table(snapshot, given.table, given.to)
+    with _store(given) as store, destination(given.to) as path:
+        snapshot = Snapshot(store, given.run)
+        rows = export_table(snapshot, given.table, path)
     terminal.say(f"Wrote {rows:,} rows of {given.table} (run {snapshot.run}) to {given.to}")
 
 
 def _maintain(given: argparse.Namespace, terminal: "Terminal") -> None:
     from hedonic_spark.store.maintenance import maintain
 
-    tables = maintain(_store(given), given.keep_days)
+    with _store(given) as store:
+        tables = maintain(store, given.keep_days)
     terminal.say(
         f"Compacted {len(tables)} tables, and deleted files replaced over {given.keep_days} days ago."
     )
 
 
-def _store(given: argparse.Namespace) -> "Store":
+@contextmanager
+def _store(given: argparse.Namespace) -> Iterator["Store"]:
+    from hedonic_spark.store.faults import explained
     from hedonic_spark.store.location import store_at
     from hedonic_spark.store.session import get_session
 
-    return store_at(given.store, lambda: get_session(settings=dict(given.conf), verbose=given.verbose))
+    store = store_at(given.store, lambda: get_session(settings=dict(given.conf), verbose=given.verbose))
+    with explained(store.location):
+        yield store
 
 
 def _terminal(given: argparse.Namespace) -> "Terminal":
     from hedonic_spark.terminal import JsonLines, Terminal
 
     return JsonLines() if given.log_format == "json" else Terminal()
+
+
+def _local(text: str) -> Path:
+    if is_uri(text):
+        raise argparse.ArgumentTypeError(f"{text!r} is a URI; name a place on this machine")
+    return Path(text)
 
 
 def _setting(text: str) -> tuple[str, str]:
@@ -194,10 +214,8 @@ def _parser() -> argparse.ArgumentParser:
 
     run = add(_run, "run", "run what is out of date", study=True, store=True)
     run.add_argument("--until", default="report", metavar="STAGE", help="stop after this stage")
-    run.add_argument("--force", action="store_true", help="run stages that are up to date too")
-    run.add_argument(
-        "--report", type=Path, metavar="FILE", help="the page (default: report.html in a folder store)"
-    )
+    run.add_argument("--force", action="store_true", help="run every stage, and overwrite outside changes")
+    run.add_argument("--report", metavar="FILE", help="the page (default: report.html in a folder store)")
     add(_status, "status", "show what is out of date, and why", study=True, store=True)
     add(_check, "check", "check a study and its files, with no JVM", study=True)
     init = add(_init, "init", "draft a study from your files")
@@ -205,16 +223,16 @@ def _parser() -> argparse.ArgumentParser:
         "files", nargs="+", metavar="FILE", help="sales, CPI, readings, sites, HMDA and lender files"
     )
     init.add_argument(
-        "--to", type=Path, metavar="FILE", help="write the draft here, and not to standard output"
+        "--to", type=_local, metavar="FILE", help="write the draft here, and not to standard output"
     )
     _simulate_arguments(add(_simulate, "simulate", "write raw files with known truth, and their study"))
     demo = add(_demo, "demo", "simulate a small market, run it, and print estimates beside the truth")
-    demo.add_argument("folder", nargs="?", type=Path, default=Path("hedonic-demo"), metavar="DIR")
+    demo.add_argument("folder", nargs="?", type=_local, default=Path("hedonic-demo"), metavar="DIR")
     demo.add_argument("--seed", type=int, default=0)
     export = add(_export, "export", "write a table as .csv, .parquet, .dta, .tex or .md", store=True)
     export.add_argument("table", metavar="TABLE")
     export.add_argument(
-        "--to", type=Path, required=True, metavar="FILE", help="its ending chooses the format"
+        "--to", required=True, metavar="FILE", help="a path or URI, whose ending chooses the format"
     )
     export.add_argument(
         "--run", type=int, help="an earlier run's number in `runs` (default: the last finished)"
@@ -227,7 +245,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _simulate_arguments(simulate: argparse.ArgumentParser) -> None:
-    simulate.add_argument("folder", type=Path, metavar="DIR")
+    simulate.add_argument("folder", type=_local, metavar="DIR")
     simulate.add_argument("--model", choices=["market", "migration"], default="market")
     simulate.add_argument("--seed", type=int)
     simulate.add_argument("--sales", type=int, help="how many sales, in all regions")

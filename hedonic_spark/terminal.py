@@ -1,6 +1,7 @@
 """What the command line prints: lines for a person, or JSON lines for a log collector."""
 
 import json
+import os
 import sys
 import time
 from datetime import UTC, datetime, timedelta
@@ -15,6 +16,14 @@ _MOST_LINES = 12
 _BAR = 24
 
 
+def show(text: str, end: str = "\n") -> None:
+    """Print. If the reader has gone, as `head` does, the command goes on in silence."""
+    try:
+        print(text, end=end, flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes again as it exits
+
+
 class Terminal(Watcher):
     """One line a stage, and a closing summary."""
 
@@ -23,11 +32,14 @@ class Terminal(Watcher):
 
     def say(self, text: str, event: str = "message", **facts: Any) -> None:
         self._status("")
-        print(text, flush=True)
+        show(text)
 
     def fail(self, text: str) -> None:
         self._status("")
         print(f"error: {text}", file=sys.stderr, flush=True)
+
+    def repairing(self, damage: str) -> None:
+        self.say(f"Building the store again, since {damage}.", "repair")
 
     def started(self, stage: str, why: str) -> None:
         self._stage = stage
@@ -52,12 +64,14 @@ class Terminal(Watcher):
         self.say(line, "stage", stage=stage, outcome=outcome, rows=rows, seconds=round(seconds, 3))
 
     def summary(self, finished: Finished, seconds: float) -> None:
+        from hedonic_spark.report.headlines import summary_lines  # slow to import
+
         run, notes = finished.snapshot.run, finished.snapshot.to_pandas("notes")
         if finished.changed:
             self.say(
                 f"\nRun {run} finished in {seconds:.0f} s.", "finished", run=run, seconds=round(seconds, 3)
             )
-            self._lines(_welfare_lines(finished.snapshot.to_pandas("welfare")), "welfare", "`welfare`")
+            self._lines(summary_lines(finished.snapshot), "welfare", "`welfare`")
             self._lines(
                 _note_lines(notes.drop_duplicates(["stage", "code", "severity"]), "warning", "warning"),
                 "warning",
@@ -88,7 +102,7 @@ class JsonLines(Terminal):
 
     def say(self, text: str, event: str = "message", **facts: Any) -> None:
         record = {"time": datetime.now(UTC).isoformat(timespec="milliseconds"), "event": event}
-        print(json.dumps(record | facts | {"message": text.strip()}), flush=True)
+        show(json.dumps(record | facts | {"message": text.strip()}))
 
     def fail(self, text: str) -> None:
         self.say(text, "error")
@@ -103,19 +117,6 @@ class JsonLines(Terminal):
 
 def _where(*parts: object) -> str:
     return ", ".join(str(part) for part in parts if pd.notna(part) and part != "all")
-
-
-def _welfare_lines(welfare: pd.DataFrame) -> list[str]:
-    lines = []
-    for row in welfare[welfare["statistic"].isin(["mean", "mean_low", "mean_high"])].itertuples():
-        interval = "" if pd.isna(row.ci_low) else f" ({row.ci_low:,.0f} to {row.ci_high:,.0f})"
-        amount = (
-            "unknown"
-            if pd.isna(row.estimate)
-            else f"{row.estimate:,.0f} dollars a household a year{interval}"
-        )
-        lines.append(f"  {_where(row.region, row.policy, row.model)}: {row.statistic} welfare {amount}")
-    return lines
 
 
 def _note_lines(notes: pd.DataFrame, severity: str, label: str) -> list[str]:

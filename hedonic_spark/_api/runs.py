@@ -74,7 +74,7 @@ def run(
     from hedonic_spark.runner.run import Options, run_study
     from hedonic_spark.terminal import Terminal
 
-    options = Options(until, force, None if report is None else Path(report))
+    options = Options(until, force, report)
     finished = run_study(load_study(study), store, options, Watcher() if quiet else Terminal())
     if failures := finished.failures:
         first = failures[0]

@@ -1,4 +1,4 @@
-"""Parquet, Delta and Stata. Their values become text, so that one set of rules reads every format."""
+"""Parquet, Delta, Stata and catalog tables. Their values become text, so one set of rules reads them all."""
 
 import warnings
 from collections.abc import Iterator, Sequence
@@ -9,7 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hedonic_spark.errors import HedonicError
-from hedonic_spark.readers.files import InputFile, arrow_uri, locate, open_unpacked
+from hedonic_spark.locations import arrow_uri, locate
+from hedonic_spark.readers import catalog
+from hedonic_spark.readers.files import InputFile, open_unpacked
 from hedonic_spark.readers.text import PADDING
 
 _BATCH_ROWS = 50_000
@@ -20,12 +22,16 @@ _EXACT_BELOW = {"halffloat": 2**11, "float": 2**24, "double": 2**53}
 
 def schema_of(file: InputFile, kind: str) -> pa.Schema:
     with _explained(file, kind):
+        if kind == "table":
+            return catalog.table(file.path).limit(0).toArrow().schema
         if kind == "delta":
             from deltalake import DeltaTable
 
             return pa.schema(DeltaTable(arrow_uri(file.path)).schema().to_arrow())
         if kind == "parquet" and file.folder:
-            return _dataset(file).schema
+            dataset = _dataset(file)
+            schemas = [dataset.schema, *(each.physical_schema for each in dataset.get_fragments())]
+            return pa.schema({field.name: field.type for schema in schemas for field in schema})
         with open_unpacked(file) as stream:
             if kind == "parquet":
                 import pyarrow.parquet as pq
@@ -42,6 +48,13 @@ def spark_reads_alike(schema: pa.Schema) -> bool:
         pa.types.is_time(type_) or (pa.types.is_timestamp(type_) and (type_.unit == "ns" or type_.tz))
         for type_ in schema.types
     )
+
+
+def has_one_schema(folder: InputFile) -> bool:
+    """Whether a Parquet folder's files agree on their columns. Spark reads them all as it does the first."""
+    with _explained(folder, "parquet"):
+        first, *others = (each.physical_schema for each in _dataset(folder).get_fragments())
+        return all(each.equals(first) for each in others)
 
 
 def text_batches(file: InputFile, kind: str, names: Sequence[str]) -> Iterator[list[pa.Array]]:
@@ -66,14 +79,16 @@ def text_sql(name: str, type_: str) -> str:
 
 
 def _batches(file: InputFile, kind: str, names: list[str]) -> Iterator[pa.RecordBatch]:
-    if kind == "delta":
+    if kind == "table":
+        yield from catalog.batches(file.path, names)
+    elif kind == "delta":
         from deltalake import DeltaTable, QueryBuilder
 
         listed = ", ".join('"' + name.replace('"', '""') + '"' for name in names)
         query = QueryBuilder().register("source", DeltaTable(arrow_uri(file.path)))
         yield from pa.RecordBatchReader.from_stream(query.execute(f"SELECT {listed} FROM source"))
     elif file.folder:
-        yield from _dataset(file).to_batches(columns=names, batch_size=_BATCH_ROWS)
+        yield from _folder_batches(file, names)
     else:
         with open_unpacked(file) as stream:
             if kind == "parquet":
@@ -82,6 +97,15 @@ def _batches(file: InputFile, kind: str, names: list[str]) -> Iterator[pa.Record
                 yield from pq.ParquetFile(stream).iter_batches(_BATCH_ROWS, columns=names, use_threads=False)
             else:
                 yield from _stata_batches(pd.read_stata(stream, columns=names, chunksize=_BATCH_ROWS))
+
+
+def _folder_batches(folder: InputFile, names: list[str]) -> Iterator[pa.RecordBatch]:
+    """Each file is read in its own types, since a cast to the first file's could fail or lose digits."""
+    dataset = _dataset(folder)
+    for fragment in dataset.get_fragments():
+        fields = {field.name: field for field in [*dataset.schema, *fragment.physical_schema]}
+        schema = pa.schema([fields.get(name, pa.field(name, pa.string())) for name in {*fields, *names}])
+        yield from fragment.to_batches(schema=schema, columns=names, batch_size=_BATCH_ROWS)
 
 
 def _stata_batches(chunks: Iterator[pd.DataFrame]) -> Iterator[pa.RecordBatch]:

@@ -20,7 +20,8 @@ import pyarrow as pa
 from pyarrow import fs
 
 from hedonic_spark.errors import InputError
-from hedonic_spark.readers import limits
+from hedonic_spark.locations import TABLE, arrow_uri, is_uri, locate
+from hedonic_spark.readers import catalog, limits
 
 HASHED_BYTES = 64_000_000
 ZIP_MAGIC = b"PK\x03\x04"
@@ -31,15 +32,16 @@ _DAMAGED = (EOFError, zlib.error, zipfile.BadZipFile, gzip.BadGzipFile)
 
 @dataclass(frozen=True)
 class InputFile:
-    """A file, a member of a zip file, or a folder that is one Parquet or Delta table."""
+    """A file, a member of a zip file, or a folder that is one Parquet or Delta table, or a catalog table."""
 
     path: str
     name: str
     """Its path below the glob's fixed part, which stays the same when the study moves."""
     size: int
     modified: int
+    """When it last changed. For a catalog table, a number that changes when its rows do."""
     folder: str = ""
-    """`delta` or `parquet`."""
+    """`delta`, `parquet` or `table`."""
     member: str = ""
 
     @property
@@ -53,22 +55,11 @@ class InputFile:
         return self.error("is cut short or damaged.", "Download or copy it again.")
 
 
-def arrow_uri(path: str) -> str:
-    """The path as Arrow and delta-rs spell it: they know Hadoop's `s3a://` as `s3://`."""
-    return re.sub(r"^s3[an]://", "s3://", path)
-
-
-def locate(path: str) -> tuple[fs.FileSystem, str]:
-    """The file system and the path within it."""
-    if "://" not in path:
-        return fs.LocalFileSystem(), Path(path).absolute().as_posix()
-    scheme, host, rest = re.split(r"://|/", arrow_uri(path) + "/", maxsplit=2)
-    system, root = fs.FileSystem.from_uri(f"{scheme}://{host}/")
-    return system, f"{root.rstrip('/')}/{rest}".rstrip("/")
-
-
 def find_files(pattern: str, key: str) -> tuple[InputFile, ...]:
     """What a path, folder or glob names, in order of name. `key` is the study's key, for messages."""
+    if pattern.startswith(TABLE):
+        size, state = catalog.size_and_state(pattern, key)
+        return (InputFile(pattern, pattern.removeprefix(TABLE), size, state, "table"),)
     try:
         found = sorted(_find(pattern), key=lambda file: file.name)
     except (OSError, pa.ArrowException) as error:
@@ -185,7 +176,9 @@ class _Raw(io.RawIOBase):
 
 
 def _find(pattern: str) -> Iterator[InputFile]:
-    pattern = (pattern if "://" in pattern else Path(pattern).absolute().as_posix()).rstrip("/")
+    if pattern.startswith("dbfs:"):
+        pattern = arrow_uri(pattern)
+    pattern = (pattern if is_uri(pattern) else Path(pattern).absolute().as_posix()).rstrip("/")
     system, path = locate(pattern)
     parts = path.split("/")
     # A name that exists is taken as it is, even with brackets in it.

@@ -11,6 +11,7 @@ from itertools import islice
 
 from hedonic_spark.readers import columnar, limits, text, workbooks
 from hedonic_spark.readers.files import ZIP_MAGIC, InputFile, open_unpacked, packing
+from hedonic_spark.readers.headers import is_surely_header, looks_like_header
 
 _HEAD_LINES = limits.TITLE_LINES + 40
 _PACKING_RATIO = 10
@@ -22,7 +23,7 @@ class Layout:
     """The shape of a table. Files with equal layouts are read together."""
 
     kind: str
-    """`text`, `workbook`, `parquet`, `delta` or `stata`."""
+    """`text`, `workbook`, `parquet`, `delta`, `table` (of a catalog) or `stata`."""
     names: tuple[str, ...]
     delimiter: str = ""
     width: int | None = None
@@ -33,6 +34,10 @@ class Layout:
     """The name of a recognised format."""
     year: int | None = None
     """The year of a file that has no column for it."""
+    types: tuple[str, ...] = ()
+    """A columnar file's. Spark gives every file of a scan the types of one."""
+    surely_header: bool = field(default=True, compare=False)
+    """False when `names` may be a row of data, which no message may quote: it could hold people's names."""
 
     def find(self, name: str) -> list[int]:
         """Where a column is. Case, spacing and punctuation count only when they tell two columns apart."""
@@ -44,9 +49,9 @@ class Layout:
         return next(filter(self.find, names), None)
 
     def suggest(self, name: str) -> str:
-        """A remedy for a missing column. A first row that may be data is not shown: it could hold names."""
-        if not looks_like_header(self.names):
-            return "Check that the file has a header row."
+        """A remedy for a missing column."""
+        if not self.surely_header:
+            return "Check the name, and that the file has a header row."
         by_fold = {folded(each): each for each in self.names if each}
         if close := difflib.get_close_matches(folded(name), by_fold, n=1):
             return f"Did you mean `{by_fold[close[0]]}`?"
@@ -104,12 +109,7 @@ def describe(file: InputFile, wanted: Collection[str] = (), sheet: str | None = 
     elif kind == "workbook":
         found = _describe_workbook(file, names, sheet)
     else:
-        schema = columnar.schema_of(file, kind)
-        packed = "" if file.folder else packing(file)
-        native = kind == "delta" or (kind == "parquet" and not packed and columnar.spark_reads_alike(schema))
-        found = Described(
-            file, Layout(kind, tuple(schema.names)), packed=packed, native=native and _listed(file)
-        )
+        found = _describe_columnar(file, kind)
     if len(found.layout.names) > limits.COLUMNS:
         raise file.error(f"has over {limits.COLUMNS:,} columns.", "Save it with the columns that you need.")
     return found
@@ -133,6 +133,18 @@ def _kind_of(file: InputFile) -> tuple[str, bytes]:
     return "text", start
 
 
+def _describe_columnar(file: InputFile, kind: str) -> Described:
+    schema = columnar.schema_of(file, kind)
+    packed = "" if file.folder else packing(file)
+    if kind == "parquet":
+        uniform = not file.folder or columnar.has_one_schema(file)
+        native = uniform and not packed and columnar.spark_reads_alike(schema) and _listed(file)
+    else:
+        native = kind == "table" or (kind == "delta" and _listed(file))
+    layout = Layout(kind, tuple(schema.names), types=tuple(map(str, schema.types)))
+    return Described(file, layout, packed=packed, native=native)
+
+
 def _describe_text(file: InputFile, wanted: set[str], start: bytes) -> Described:
     blank = re.compile(text.BLANK)
     lines = tuple(islice(text.lines_of(file), _HEAD_LINES))
@@ -145,7 +157,7 @@ def _describe_text(file: InputFile, wanted: set[str], start: bytes) -> Described
         at, matched = _header_row(rows, wanted)
         steady = sum(len(row) == len(rows[at]) for row in rows) * (len(rows[at]) > 1)
         tried.append(((matched, steady, len(rows[at])), delimiter, records, rows, at))
-    _, delimiter, records, rows, at = max(tried, key=lambda each: each[0])
+    (matched, *_), delimiter, records, rows, at = max(tried, key=lambda each: each[0])
     names = tuple(map(text.clean, rows[at]))
     encoding, packed = _encoding_name(start), packing(file)
     native = (
@@ -155,7 +167,8 @@ def _describe_text(file: InputFile, wanted: set[str], start: bytes) -> Described
         and _listed(file)
         and not any("\n" in record for _, record, _ in records)
     )
-    layout = Layout("text", names, delimiter, _record_width(names, rows[at + 1 :]))
+    sure = is_surely_header(names, rows[at + 1 :], matched)
+    layout = Layout("text", names, delimiter, _record_width(names, rows[at + 1 :]), surely_header=sure)
     preamble = frozenset(record for _, record, _ in records[: at + 1])
     return Described(file, layout, records[at][0], preamble, "", encoding, packed, native, lines)
 
@@ -174,7 +187,8 @@ def _describe_workbook(file: InputFile, wanted: set[str], chosen: str | None) ->
         cause = f"has the columns on several sheets: {', '.join(best)}."
         raise file.error(cause, "Name one with `sheet`, or save each as a file and use a glob.")
     at = found[best[0]][0]
-    layout = Layout("workbook", tuple(heads[best[0]][at]))
+    names, *below = heads[best[0]][at:]
+    layout = Layout("workbook", tuple(names), surely_header=is_surely_header(names, below, most))
     return Described(file, layout, at + 1, sheet=best[0], packed=packing(file))
 
 
@@ -189,12 +203,6 @@ def _header_row(rows: Sequence[Sequence[str]], wanted: set[str]) -> tuple[int, i
     if max(matched):
         return max(range(len(top)), key=lambda at: (matched[at], filled[at])), max(matched)
     return next(at for at, count in enumerate(filled) if count >= 0.7 * max(filled)), 0
-
-
-def looks_like_header(cells: Sequence[str]) -> bool:
-    """No cell is a number or a date, though a table that is wide by year has years."""
-    numbers = (cell for cell in cells if re.fullmatch(r"[-+$(]*\d[\d.,/: -]*\)?", cell))
-    return all(re.fullmatch(r"(19|20)\d\d", cell) for cell in numbers)
 
 
 def _record_width(names: tuple[str, ...], rows: list[list[str]]) -> int:

@@ -13,7 +13,7 @@ class Finished:
     snapshot: Snapshot
     changed: bool
     """False when everything was up to date, and nothing was written."""
-    report: Path | None
+    report: Path | str | None
 
     @property
     def failures(self) -> list[dict]:
@@ -23,6 +23,9 @@ class Finished:
 
 class Watcher:
     """Ignores everything."""
+
+    def repairing(self, damage: str) -> None:
+        """Some tables cannot be trusted, so every stage runs again."""
 
     def started(self, stage: str, why: str) -> None:
         """A stage is out of date, and begins."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from hedonic_spark._version import __version__
+from hedonic_spark.runner.code import code_version
 from hedonic_spark.stages.flow import INGEST, STAGES
 from hedonic_spark.stages.hashes import digest
 from hedonic_spark.stages.ingest.sources import SourceUnit
@@ -13,6 +13,10 @@ from hedonic_spark.store.history import Fingerprints
 from hedonic_spark.study.schema import Study
 
 _READINGS = {"readings", "sites"}
+_KEYS_FOLLOWED = {"name", "report", "max_reject_share", "sales", "cpi", "mortgages", "choices", "amenities"}
+"""Keys of a study that change no row, or whose effect `_Inputs` follows through the ingested tables."""
+_ROLES_FOLLOWED = {"sales", "houses", "cpi", "mortgages", "lenders", "choices", "crosswalk", "levels"}
+"""Kinds of input whose ingested rows `_Inputs` follows."""
 
 
 @dataclass(frozen=True)
@@ -48,24 +52,29 @@ class Change:
         return "; ".join(f"{reason}: {_some(units)}" for reason, units in by_reason.items())
 
 
+def source_fingerprints(sources: Sequence[SourceUnit]) -> dict[str, dict[str, str]]:
+    """What ingest's rows depend on."""
+    return {each.id: {"file or settings": each.fingerprint, "product": code_version()} for each in sources}
+
+
 def fingerprints(
     study: Study, sources: Sequence[SourceUnit], small: Callable[[str], pd.DataFrame]
 ) -> Fingerprints:
     """For every stage that the study has. Those after ingest hold only once ingest is up to date."""
-    wanted: Fingerprints = {
-        INGEST.name: {
-            each.id: {"file or settings": each.fingerprint, "product": __version__} for each in sources
-        }
-    }
-    inputs = _Inputs(study, small)
+    wanted: Fingerprints = {INGEST.name: source_fingerprints(sources)}
+    inputs = _Inputs(study, sources, small)
+    # A key that no stage claims may matter to any of them.
+    unclaimed = sorted(
+        set(Study.model_fields) - _KEYS_FOLLOWED - {key for each in STAGES for key in each.settings}
+    )
     for stage in STAGES[1:]:
         if not stage.applies(study):
             continue
-        settings = digest([getattr(study, key) for key in stage.settings])
+        settings = digest([getattr(study, key) for key in (*stage.settings, *unclaimed)])
         wanted[stage.name] = {
             region: {
                 "settings": settings,
-                "product": __version__,
+                "product": code_version(),
                 **{name: digest(wanted[name][region]) for name in stage.after if name in wanted},
                 **{name: digest(value) for name, value in inputs.of(stage.name, region).items()},
             }
@@ -77,8 +86,13 @@ def fingerprints(
 class _Inputs:
     """The slices of ingested tables that a region reads. Slices, so that a new year touches few regions."""
 
-    def __init__(self, study: Study, small: Callable[[str], pd.DataFrame]) -> None:
-        self._study, self._small, slices = study, small, small("digests")
+    def __init__(
+        self, study: Study, sources: Sequence[SourceUnit], small: Callable[[str], pd.DataFrame]
+    ) -> None:
+        self._study = study
+        self._small = small
+        self._maps = {each.id: each.fingerprint for each in sources if _is_map(study, each)}
+        slices = small("digests")
         self._none = slices.iloc[:0]
         self._slices = dict(iter(slices.groupby("table")))
         self._own = dict(iter(self._table("sales" if study.sales else "choices").groupby("region")))
@@ -134,7 +148,7 @@ class _Inputs:
             )
             rules[name] = [amenity.model_dump(exclude={"unit", *_READINGS}), observed]
             readings[name] = [self._sites.get((name, year)) for year in needed]
-        return {"amenities": rules, "readings": readings}
+        return {"amenities": rules, "readings": readings, "maps": self._maps}
 
     def _years(self, own: pd.DataFrame) -> list[int]:
         first, last = self._study.year_span()
@@ -142,6 +156,14 @@ class _Inputs:
 
     def _table(self, name: str) -> pd.DataFrame:
         return self._slices.get(name, self._none)
+
+
+def _is_map(study: Study, source: SourceUnit) -> bool:
+    """Whether it is an input of `expose` that no slice follows, so that any change to it counts."""
+    role = source.id.rpartition("-")[0]
+    if role == "amenity" and source.label in study.amenities:
+        return study.amenities[source.label].readings is None
+    return role not in _ROLES_FOLLOWED
 
 
 def _total(slices: pd.DataFrame) -> str:

@@ -1,6 +1,5 @@
 """Run what is out of date, record it, and publish the run whole or not at all."""
 
-import time
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -9,14 +8,16 @@ from pathlib import Path
 import pandas as pd
 
 from hedonic_spark.errors import HedonicError, InputError, raise_all
-from hedonic_spark.report.page import write_report
+from hedonic_spark.locations import TABLE
 from hedonic_spark.runner.events import Finished, Watcher
-from hedonic_spark.runner.freshness import Change, fingerprints
+from hedonic_spark.runner.freshness import Change, fingerprints, source_fingerprints
+from hedonic_spark.runner.page import Page
 from hedonic_spark.runner.stage_run import StageRun
 from hedonic_spark.stages.flow import INGEST, REPORT, STAGE_NAMES, STAGES, Stage
 from hedonic_spark.stages.ingest.preflight import inspect
 from hedonic_spark.stages.ingest.sources import SourceUnit, list_sources
 from hedonic_spark.stages.outcomes import CRASHED
+from hedonic_spark.store.audit import Standing, audit
 from hedonic_spark.store.claim import claim
 from hedonic_spark.store.delta import Store
 from hedonic_spark.store.faults import explained, first_line
@@ -24,7 +25,7 @@ from hedonic_spark.store.folder import FolderStore
 from hedonic_spark.store.history import CLOSING, History
 from hedonic_spark.store.ledger import Ledger
 from hedonic_spark.store.location import store_at
-from hedonic_spark.store.session import get_session
+from hedonic_spark.store.session import SMALL_INPUT_BYTES, get_session
 from hedonic_spark.store.snapshot import Snapshot
 from hedonic_spark.study.load import nearest
 from hedonic_spark.study.schema import Study
@@ -36,7 +37,7 @@ class Options:
 
     until: str = REPORT
     force: bool = False
-    report: Path | None = None
+    report: Path | str | None = None
     """Where the page goes. A folder store has it as report.html by default."""
     spark_settings: Mapping[str, str] = field(default_factory=dict)
     verbose: bool = False
@@ -46,36 +47,62 @@ def run_study(study: Study, location: str | Path, options: Options, watcher: Wat
     """Bring a store up to date. On an error its tables are as the last finished run left them."""
     if options.until not in STAGE_NAMES:
         raise InputError(f"There is no stage {options.until!r}.", nearest(options.until, STAGE_NAMES))
+    start_spark_for_tables(study, options.spark_settings, options.verbose)
     sources = _sources(study)
     size = sum(source.bytes for source in sources)
     store = store_at(location, lambda: get_session(size, options.spark_settings, options.verbose))
-    page = options.report or _own_page(store)
     with explained(store.location):
         _preflight(study, sources, store)
-        History(store)  # refuses a newer format before the claim writes anything
-        with claim(store):
-            changed = _Run(study, sources, Ledger(store), options, watcher).update()
-            snapshot = Snapshot(store)
-            if options.until == REPORT and page is not None and (options.report or not page.exists()):
-                _report(snapshot, page, watcher)
-    return Finished(snapshot, changed, page if page is not None and page.exists() else None)
+        return update(study, sources, store, options, watcher)
+
+
+def update(
+    study: Study, sources: list[SourceUnit], store: Store, options: Options, watcher: Watcher
+) -> Finished:
+    """`run_study`, once the inputs have been listed and checked."""
+    page = Page.of(store, options.report)
+
+    def look() -> _Run:
+        return _Run(study, sources, Ledger(store), page, options, watcher)
+
+    def finished(changed: bool) -> Finished:
+        snapshot = Snapshot(store)
+        report = page.write(snapshot, watcher) if options.until == REPORT else page.existing()
+        return Finished(snapshot, changed, report)
+
+    unclaimed = look()  # refuses a newer format before the claim writes anything
+    # A folder's lock writes nothing, but a lease does.
+    if not isinstance(store, FolderStore) and unclaimed.is_idle():
+        return finished(changed=False)
+    with claim(store):
+        run = look()
+        if run.is_idle():
+            return finished(changed=False)
+        run.publish()
+        return finished(changed=True)
 
 
 def out_of_date(study: Study, store: Store) -> dict[str, str]:
     """Why each stage would run; empty text for one that is up to date. Nothing is written."""
-    sources, ledger = _sources(study), Ledger(store)
-    wanted, labels = fingerprints(study, sources, ledger.small), _labels(sources)
+    sources = _sources(study)
+    ledger = Ledger(store)
+    if damaged := [str(each) for each in audit(store, ledger.history) if each.damaged]:
+        later = {stage.name: "waits for a sound store" for stage in STAGES if stage.applies(study)}
+        return {"store": "; ".join(damaged), **later}
+    wanted = fingerprints(study, sources, ledger.small)
     reasons: dict[str, str] = {}
     for stage in STAGES:
         change = Change.between(ledger.fingerprints.get(stage.name, {}), wanted.get(stage.name, {}))
         if change or stage.applies(study):
             waiting = "may change, once ingest has run" if reasons.get(INGEST.name) else ""
-            reasons[stage.name] = change.describe(labels) or waiting
+            reasons[stage.name] = change.describe(_labels(sources)) or waiting
     return reasons
 
 
-def _own_page(store: Store) -> Path | None:
-    return store.folder / "report.html" if isinstance(store, FolderStore) else None
+def start_spark_for_tables(study: Study, settings: Mapping[str, str], verbose: bool) -> None:
+    """An input that is a catalog table needs Spark even to be listed, so the user's settings come first."""
+    if f'"{TABLE}' in study.model_dump_json():
+        get_session(SMALL_INPUT_BYTES, settings, verbose)
 
 
 def _sources(study: Study) -> list[SourceUnit]:
@@ -97,36 +124,52 @@ def _preflight(study: Study, sources: list[SourceUnit], store: Store) -> None:
     raise_all(inspect(study, only=unread).problems)
 
 
-def _report(snapshot: Snapshot, page: Path, watcher: Watcher) -> None:
-    watcher.started(REPORT, "")
-    start = time.perf_counter()
-    write_report(snapshot, page)
-    watcher.ended(REPORT, "ok", None, time.perf_counter() - start)
-
-
 class _Run:
     def __init__(
-        self, study: Study, sources: list[SourceUnit], ledger: Ledger, options: Options, watcher: Watcher
+        self,
+        study: Study,
+        sources: list[SourceUnit],
+        ledger: Ledger,
+        page: Page,
+        options: Options,
+        watcher: Watcher,
     ) -> None:
-        self._study, self._sources, self._ledger = study, sources, ledger
-        self._options, self._watcher = options, watcher
+        self._study = study
+        self._sources = sources
+        self._ledger = ledger
+        self._page = page
+        self._options = options
+        self._watcher = watcher
         self._settings = study.model_dump_json(exclude_unset=True)
-        self._wanted = fingerprints(study, sources, ledger.small)
+        self._wanted = {INGEST.name: source_fingerprints(sources)}
 
-    def update(self) -> bool:
-        """Run the stages and publish. False, with nothing written, if the last finished run stands."""
-        ledger, started = self._ledger, pd.Timestamp.now("UTC")
-        repaired, published = ledger.begin(), ledger.history.published()
-        stands = published.fingerprints == ledger.fingerprints and published.settings == self._settings
-        if stands and not repaired and not any(map(self._change, STAGES)):
+    def is_idle(self) -> bool:
+        """Whether the last finished run stands. Nothing is written, and the cheapest checks come first."""
+        ledger = self._ledger
+        published = ledger.history.published()
+        if published.fingerprints != ledger.fingerprints or published.settings != self._settings:
             return False
+        if self._change(INGEST):
+            return False
+        if any(each.standing is not Standing.INTACT for each in audit(ledger.store, ledger.history)):
+            return False
+        self._look_again()
+        return not any(map(self._change, STAGES))
+
+    def publish(self) -> None:
+        """Run the stages that are out of date, and write the closing row."""
+        ledger = self._ledger
+        started = pd.Timestamp.now("UTC")
+        if damage := ledger.begin(self._options.force):
+            self._watcher.repairing("; ".join(damage))
         try:
             with explained(ledger.store.location):
                 ledger.store.clear_scratch()  # a killed run's
-                for stage in STAGES:
+                self._run(INGEST)
+                self._look_again()
+                for stage in STAGES[1:]:
                     self._run(stage)
-                for page in filter(None, (_own_page(ledger.store), self._options.report)):
-                    page.unlink(missing_ok=True)  # a page of the last run must not pass for this one's
+                self._page.withdraw()
                 failed = (ledger.small("notes")["severity"] == "error").any()
                 self._record(CLOSING, "partial" if failed else "ok", started)
         except Exception as error:
@@ -134,7 +177,10 @@ class _Run:
                 ledger.roll_back()
                 self._record(CLOSING, "failed", started, first_line(error))
             raise
-        return True
+
+    def _look_again(self) -> None:
+        """What the later stages need is known only once ingest is up to date."""
+        self._wanted = fingerprints(self._study, self._sources, self._ledger.small)
 
     def _change(self, stage: Stage) -> Change:
         stored, wanted = self._ledger.fingerprints.get(stage.name, {}), self._wanted.get(stage.name, {})
@@ -161,8 +207,6 @@ class _Run:
                 built[note["region"]]["outcome"] = CRASHED
         self._ledger.fingerprints[stage.name] = built
         self._outdate_dependants(stage, change)
-        if stage is INGEST:
-            self._wanted = fingerprints(self._study, self._sources, self._ledger.small)
         outcome = "partial" if context.failures else "ok"
         self._watcher.ended(stage.name, outcome, rows, self._record(stage.name, outcome, started, why, rows))
 

@@ -41,9 +41,11 @@ class StageRun:
         self._large: dict[str, Rows] = {}
         self._notes: list[dict] = []
         self._kept = 0
+        self._whole = False
 
     def execute(self, whole: bool) -> int:
         """Run the stage, and drop rows that it no longer makes. `whole`: no unit is up to date."""
+        self._whole = whole
         if self._stage is BOOTSTRAP:
             self._reset_intervals()
         if self.units:
@@ -90,7 +92,7 @@ class StageRun:
             self._write_small(table, rows)
             self._written[name] = len(rows)
         else:
-            self._ledger.replace(name, frame, self._replaced)
+            self._ledger.replace(name, frame, None if self._whole else self._replaced)
             self._large[name], self._written[name] = frame, 0
 
     def append(self, name: str, frame: "DataFrame") -> None:
@@ -142,7 +144,7 @@ class StageRun:
 
     def _holders(self) -> set[str]:
         """Large tables that may hold rows of the units being replaced."""
-        if self._stage is INGEST:
+        if self._stage is INGEST and not self._whole:
             slices = self.small("digests")
             return set(slices.loc[slices["source"].isin(self._replaced), "table"])
         return set(self._ledger.versions)

@@ -14,14 +14,17 @@ from hedonic_spark.errors import StoreError
 from hedonic_spark.store.delta import Store
 from hedonic_spark.store.folder import FolderStore
 from hedonic_spark.store.frames import to_pandas
-from hedonic_spark.store.tables.runs import CLAIMS
+from hedonic_spark.store.ownership import refuse_unless_vacant, take
+from hedonic_spark.store.tables.runs import CLAIMS, RUNS
 
 _RENEW_SECONDS = 120
 _LEASE = pd.Timedelta(minutes=15)
 
 
 def claim(store: Store) -> AbstractContextManager[None]:
-    """Hold the store, or raise StoreError if a live run does."""
+    """Hold the store, or raise StoreError if a live run does, or if the place holds other people's files."""
+    if not store.exists(RUNS):
+        refuse_unless_vacant(store)
     store.prepare()
     return _lock(store) if isinstance(store, FolderStore) else _lease(store)
 
@@ -56,6 +59,7 @@ def _lease(store: Store) -> Iterator[None]:
             with suppress(Exception):  # the lease outlasts several missed renewals
                 sign(pd.Timestamp.now("UTC"))
 
+    take(store, CLAIMS)
     sign(pd.Timestamp.now("UTC"))  # before looking, so that of two runs at least one sees the other
     heartbeat = threading.Thread(target=renew, daemon=True)
     heartbeat.start()

@@ -1,13 +1,25 @@
-"""Delta tables through Spark, in an object store or a catalog schema."""
+"""Delta tables through Spark, at a URI. The other kinds of store build on this one."""
 
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, Any
+from urllib.parse import unquote
 
 import pandas as pd
 import pyarrow as pa
 
-from hedonic_spark.store.frames import Rows, conform, packed, to_spark, unpacked
+from hedonic_spark.store.commits import SIGNATURE, Commit
+from hedonic_spark.store.frames import Rows, conform, streamed, to_spark
+from hedonic_spark.store.properties import (
+    LOG_RETENTION,
+    RETENTION,
+    RETENTION_AT_REST,
+    days_of,
+    log_retention,
+    properties_of,
+)
+from hedonic_spark.store.seals import sealed
 from hedonic_spark.store.tables.table import Table
 
 if TYPE_CHECKING:
@@ -16,12 +28,6 @@ if TYPE_CHECKING:
 Session = Callable[[], "SparkSession"]
 """Starts Spark on first use, so that work which needs no JVM has none."""
 
-# Deletion vectors shut out other readers, and a long log keeps earlier runs readable until a vacuum.
-PROPERTIES = {
-    "delta.enableDeletionVectors": "false",
-    "delta.logRetentionDuration": "interval 3650 days",
-    "delta.dataSkippingNumIndexedCols": "0",  # statistics would put people's names in that log
-}
 SCRATCH = "_scratch"
 BATCH_ROWS = 65_536
 
@@ -34,6 +40,11 @@ def text_literal(text: str) -> str:
 def quoted(name: str) -> str:
     """A SQL identifier."""
     return "`" + name.replace("`", "``") + "`"
+
+
+def without_globs(path: str) -> str:
+    """A path that Spark's readers take as it is."""
+    return re.sub(r"[\[\]{}*?\\]", r"\\\g<0>", path)
 
 
 class Store:
@@ -49,22 +60,61 @@ class Store:
     def spark(self) -> "SparkSession":
         return self._session()
 
-    def version(self, table: Table) -> int | None:
-        """The table's latest version; None if it does not exist."""
-        if not self.occupied(table):
-            return None
-        return int(self.spark.sql(f"DESCRIBE HISTORY {self._sql(table)} LIMIT 1").collect()[0]["version"])
+    def exists(self, table: Table) -> bool:
+        """Whether there is a table of this name, whoever made it."""
+        return bool(_unless_missing(lambda: self.columns(table)))
 
-    def occupied(self, table: Table) -> bool:
-        """Whether a table is already where this one would go."""
-        from pyspark.errors import AnalysisException
+    def begun(self, table: Table) -> bool:
+        """Whether the store has taken the table's place, and has yet to commit there."""
+        return False
 
-        try:
-            return bool(self._load(self.spark.read.format("delta"), table.name).columns)
-        except AnalysisException as error:
-            if not re.search("NOT_FOUND|NOT_EXIST|MISSING_DELTA_TABLE", error.getCondition() or ""):
-                raise
-            return False
+    def columns(self, table: Table) -> list[str]:
+        return self._load(self.spark.read.format("delta"), table.name).columns
+
+    def files(self, name: str) -> list[str]:
+        """The paths below `location/NAME`, but for hidden ones, which no vacuum deletes."""
+        reader = self.spark.read.format("binaryFile").option("recursiveFileLookup", True)
+        found = _unless_missing(lambda: reader.load(without_globs(self._path(name))).inputFiles())
+        return [unquote(path).rpartition(f"/{name}/")[2] for path in found]
+
+    def other_places_taken(self) -> list[str]:
+        """What a new store would overwrite, besides tables."""
+        return [SCRATCH] if self.files(SCRATCH) else []
+
+    def version(self, table: Table) -> int:
+        """The latest version of a table that exists."""
+        return self._history(table, 1)[0].version
+
+    def commits_after(self, table: Table, version: int) -> list[Commit]:
+        """Oldest first. A commit that the log no longer holds counts as an unsigned change of rows."""
+        count = 4
+        while len(newest := self._history(table, count)) == count and newest[-1].version > version + 1:
+            count = newest[0].version - version + 1
+        later = [commit for commit in reversed(newest) if commit.version > version]
+        if later and later[0].version > version + 1:
+            later.insert(0, Commit(version + 1, "a commit that its log no longer holds"))
+        return later
+
+    def is_doubled(self, table: Table, version: int) -> bool:
+        """Only a folder has two writers, which is what it takes."""
+        return False
+
+    def properties(self, table: Table) -> dict[str, str]:
+        rows = self.spark.sql(f"SHOW TBLPROPERTIES {self._sql(table)}").collect()
+        return {row["key"]: row["value"] for row in rows}
+
+    def set_properties(self, table: Table, properties: Mapping[str, str]) -> None:
+        if RETENTION in properties:  # Delta wants the log's retention in the same statement, and no shorter
+            log = log_retention({**self.properties(table), **properties})
+            retention = min(properties[RETENTION], log, key=days_of)
+            properties = {**properties, LOG_RETENTION: log, RETENTION: retention}
+        self.spark.sql(f"ALTER TABLE {self._sql(table)} SET {_properties_sql(properties)}").collect()
+
+    def create(self, table: Table) -> None:
+        """An empty table. Delta refuses if anything is in its place."""
+        partitions = f"PARTITIONED BY ({table.unit})" if table.partitioned else ""
+        described = f"({table.ddl}) USING delta {partitions} {_properties_sql(properties_of(table))}"
+        self.spark.sql(f"CREATE TABLE {self._sql(table)} {described}").collect()
 
     def prepare(self) -> None:
         """Make the place where tables go."""
@@ -90,16 +140,10 @@ class Store:
         return frame.select(*names).toArrow().cast(pa.schema([table.arrow.field(name) for name in names]))
 
     def read_batches(self, table: Table, version: int, columns: Sequence[str]) -> Iterator[pa.Table]:
-        """Bring rows to the driver a few at a time. It holds one partition at most, compressed."""
+        """Bring rows to the driver a few at a time."""
         schema = pa.schema([table.arrow.field(name) for name in columns])
-
-        def pack(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-            return (pa.record_batch({"rows": [packed(batch)]}) for batch in batches)
-
-        for row in (
-            self.read(table, version).select(*columns).mapInArrow(pack, "rows binary").toLocalIterator()
-        ):
-            yield pa.table(unpacked(bytes(row[0]))).cast(schema)
+        for batch in streamed(self.read(table, version).select(*columns)):
+            yield pa.table(batch).cast(schema)
 
     def write_small(self, table: Table, frame: pd.DataFrame, mode: str) -> None:
         """Overwrite, or append to, a small table."""
@@ -117,37 +161,66 @@ class Store:
     def append(self, table: Table, frame: "DataFrame") -> None:
         self._save(self._writer(frame, table, "append"), table.name)
 
-    def restore(self, table: Table, version: int | None) -> None:
-        """Commit the rows of an earlier version again; None empties the table."""
-        if version is not None:
-            self.spark.sql(f"RESTORE TABLE {self._sql(table)} TO VERSION AS OF {version}").collect()
-        elif table.small:
+    def empty(self, table: Table) -> None:
+        if table.small:
             self.write_small(table, pd.DataFrame(), "overwrite")
         else:
             self.replace(table, pd.DataFrame(), None)
 
+    def restore(self, table: Table, version: int) -> None:
+        """Commit the rows of an earlier version again. The table keeps its present properties."""
+        present = self.properties(table)
+        self._restore(table, version)
+        restored = self.properties(table)
+        if lost := {key: value for key, value in present.items() if restored.get(key) != value}:
+            self.set_properties(table, lost)
+
     def compact(self, table: Table) -> None:
         self.spark.sql(f"OPTIMIZE {self._sql(table)}").collect()
 
-    def vacuum(self, table: Table, keep_hours: int) -> None:
-        self.spark.sql(f"VACUUM {self._sql(table)} RETAIN {keep_hours} HOURS").collect()
+    def vacuum(self, table: Table, keep_days: int) -> None:
+        """Delete the files that were replaced more than `keep_days` ago."""
+        held = self.properties(table)
+        if keep_days > days_of(log_retention(held)):
+            return  # Delta cannot be told to keep that much, and would delete more than was asked
+        at_rest = held.get(RETENTION_AT_REST) or held.get(RETENTION) or properties_of(table)[RETENTION]
+        # From Delta 4.1, VACUUM goes by this property alone, and ignores RETAIN.
+        self.set_properties(table, {RETENTION: f"interval {keep_days} days", RETENTION_AT_REST: at_rest})
+        try:
+            self.spark.sql(f"VACUUM {self._sql(table)}").collect()
+        finally:
+            self.set_properties(table, {RETENTION: at_rest, RETENTION_AT_REST: ""})
 
     def keep(self, frame: "DataFrame", number: int) -> "DataFrame":
         """Compute a frame into scratch space. Unlike a cache, that survives a lost executor."""
-        path = self._path(f"{SCRATCH}/{number}")
-        frame.write.mode("overwrite").parquet(path)
-        return self.spark.read.schema(frame.schema).parquet(re.sub(r"([\\{}\[\]*?])", r"\\\1", path))
+        return sealed(frame, partial(self._through_scratch, number))
 
     def clear_scratch(self) -> None:
         """Scratch space may hold names, so it does not outlive its stage."""
         # Through Spark, which may be alone in having the credentials.
         self.spark.range(0, numPartitions=1).write.mode("overwrite").parquet(self._path(SCRATCH))
 
+    def _history(self, table: Table, count: int) -> list[Commit]:
+        """The latest commits, newest first."""
+        rows = self.spark.sql(f"DESCRIBE HISTORY {self._sql(table)} LIMIT {count}").collect()
+        return [Commit.of(row.asDict()) for row in rows]
+
+    def _restore(self, table: Table, version: int) -> None:
+        self.spark.sql(f"RESTORE TABLE {self._sql(table)} TO VERSION AS OF {version}").collect()
+
+    def _through_scratch(self, number: int, frame: "DataFrame") -> "DataFrame":
+        path = self._path(f"{SCRATCH}/{number}")
+        frame.write.mode("overwrite").parquet(path)
+        return self.spark.read.schema(frame.schema).parquet(without_globs(path))
+
     def _writer(self, frame: "DataFrame", table: Table, mode: str) -> "DataFrameWriter":
-        writer = (
-            conform(frame, table).write.format("delta").mode(mode).options(mergeSchema=True, **PROPERTIES)
-        )
-        return writer if table.small or table.unit is None else writer.partitionBy(table.unit)
+        writer = conform(frame, table).write.format("delta").mode(mode)
+        writer = writer.options(mergeSchema=True, userMetadata=SIGNATURE, **self._founding_properties(table))
+        return writer.partitionBy(table.unit) if table.unit and table.partitioned else writer
+
+    def _founding_properties(self, table: Table) -> dict[str, str]:
+        """For a write that also creates its table. Here `create` has done that."""
+        return {}
 
     def _path(self, name: str) -> str:
         return f"{self.location}/{name}"
@@ -162,35 +235,21 @@ class Store:
         writer.save(self._path(name))
 
 
-class CatalogStore(Store):
-    """Managed tables in `catalog.schema`."""
+def _properties_sql(properties: Mapping[str, str]) -> str:
+    def literal(text: str) -> str:
+        return "'" + re.sub(r"[\\'{]", r"\\\g<0>", text) + "'"  # with { escaped, ${name} stays text
 
-    @property
-    def _schema(self) -> str:
-        return ".".join(map(quoted, self.location.split(".")))
+    pairs = (f"{literal(key)} = {literal(value)}" for key, value in properties.items())
+    return f"TBLPROPERTIES ({', '.join(pairs)})"
 
-    def occupied(self, table: Table) -> bool:
-        return bool(self.spark.catalog.tableExists(self._sql(table)))
 
-    def prepare(self) -> None:
-        if not self.spark.catalog.databaseExists(self._schema):
-            self.spark.sql(f"CREATE SCHEMA IF NOT EXISTS {self._schema}").collect()
+def _unless_missing(listing: Callable[[], Any]) -> list[str]:
+    """Empty where Spark finds no such path or table."""
+    from pyspark.errors import AnalysisException
 
-    def keep(self, frame: "DataFrame", number: int) -> "DataFrame":
-        name = f"{SCRATCH}_{number}"
-        self._save(frame.write.format("delta").mode("overwrite").option("overwriteSchema", True), name)
-        return self._load(self.spark.read, name)
-
-    def clear_scratch(self) -> None:
-        for row in self.spark.sql(f"SHOW TABLES IN {self._schema}").collect():
-            if re.fullmatch(rf"{SCRATCH}_\d+", row["tableName"]):
-                self.spark.sql(f"DROP TABLE IF EXISTS {self._schema}.{row['tableName']}").collect()
-
-    def _sql(self, table: Table) -> str:
-        return f"{self._schema}.{table.name}"
-
-    def _load(self, reader: "DataFrameReader", name: str) -> "DataFrame":
-        return reader.table(f"{self._schema}.{name}")
-
-    def _save(self, writer: "DataFrameWriter", name: str) -> None:
-        writer.saveAsTable(f"{self._schema}.{name}")
+    try:
+        return list(listing())
+    except AnalysisException as error:
+        if not re.search("NOT_FOUND|NOT_EXIST|MISSING_DELTA_TABLE", error.getCondition() or ""):
+            raise
+        return []

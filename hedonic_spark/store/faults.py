@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from hedonic_spark.errors import HedonicError, SetupError, StoreError
+from hedonic_spark.store.seals import BROKEN_SEAL
 
 _AGAIN = "then run again. The last finished run's tables are whole."
 _KNOWN: tuple[tuple[str, type[HedonicError], str, str], ...] = (
@@ -39,11 +40,27 @@ _KNOWN: tuple[tuple[str, type[HedonicError], str, str], ...] = (
         "For S3, use s3a:// and `--conf spark.jars.packages=org.apache.hadoop:hadoop-aws:VERSION`.",
     ),
     (
+        rf"\[USER_RAISED_EXCEPTION\] {BROKEN_SEAL}",
+        StoreError,
+        "something else wrote to the store's scratch space during the run. None of it was used.",
+        f"Check who may write to the store, {_AGAIN}",
+    ),
+    (
+        r"DELTA_CREATE_TABLE_WITH_NON_EMPTY_LOCATION",
+        StoreError,
+        "has files that it did not write, where one of its tables goes. They are untouched.",
+        "Use another store. An embedded Spark forgets its catalog's tables, so give it a folder.",
+    ),
+    (
         r"JAVA_GATEWAY_EXITED",
         SetupError,
         "Spark's JVM did not start.",
         "Run again with --verbose to see what Java says.",
     ),
+)
+_FILES_GONE = (
+    r"BEYOND_DELETED_FILE_RETENTION|FILE_NOT_EXIST|FileNotFoundException|DELTA_VERSION_NOT_FOUND"
+    r"|Not all files from version|Find missing file"
 )
 
 
@@ -60,6 +77,11 @@ def explained(location: str) -> Iterator[None]:
             if re.search(pattern, text):
                 raise kind(cause, remedy, location) from error
         raise
+
+
+def files_are_gone(error: Exception) -> bool:
+    """Whether reading or restoring a version failed because it is no longer kept."""
+    return isinstance(error, FileNotFoundError) or bool(re.search(_FILES_GONE, _text(error)))
 
 
 def first_line(error: Exception) -> str:

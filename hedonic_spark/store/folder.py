@@ -15,15 +15,22 @@ import pyarrow.compute as pc
 import pyarrow.dataset
 import pyarrow.fs
 import pyarrow.parquet
-from deltalake import DeltaTable, write_deltalake
+from deltalake import CommitProperties, DeltaTable, write_deltalake
 
 from hedonic_spark.errors import StoreError
-from hedonic_spark.store.delta import BATCH_ROWS, PROPERTIES, SCRATCH, Store
+from hedonic_spark.locations import spark_uri
+from hedonic_spark.store import doubling
+from hedonic_spark.store.commits import SIGNATURE, Commit
+from hedonic_spark.store.delta import BATCH_ROWS, SCRATCH, Store
 from hedonic_spark.store.frames import Rows, to_arrow
+from hedonic_spark.store.properties import properties_of
 from hedonic_spark.store.tables.table import Table
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrameWriter
+
+PAGE = "report.html"
+_SIGNED = CommitProperties(custom_metadata={"userMetadata": SIGNATURE})
 
 
 class FolderStore(Store):
@@ -35,13 +42,49 @@ class FolderStore(Store):
     def folder(self) -> Path:
         return Path(self.location)
 
-    def version(self, table: Table) -> int | None:
-        commits = (self.folder / table.name / "_delta_log").glob("[0-9]" * 20 + ".json")
-        return max((int(commit.stem) for commit in commits), default=None)
+    def exists(self, table: Table) -> bool:
+        return any(self._log(table).glob(doubling.COMMIT_FILES))
 
-    def occupied(self, table: Table) -> bool:
-        path = self.folder / table.name
-        return path.is_file() or any(path.glob("*"))
+    def begun(self, table: Table) -> bool:
+        return self._log(table).is_dir()
+
+    def columns(self, table: Table) -> list[str]:
+        return [field.name for field in self._delta(table).schema().fields]
+
+    def files(self, name: str) -> list[str]:
+        place = self.folder / name
+        if place.is_file():
+            return [name]
+        shown = [each for each in place.glob("*") if not each.name.startswith(("_", "."))]
+        inside = [*shown, *(path for each in shown for path in each.glob("**/*"))]
+        files = [path for path in inside if (path.is_symlink() or path.is_file()) and path.suffix != ".crc"]
+        return [path.relative_to(place).as_posix() for path in files]
+
+    def other_places_taken(self) -> list[str]:
+        taken = super().other_places_taken()
+        page = self.folder / PAGE
+        if page.is_dir() or (page.exists() and SIGNATURE.encode() not in page.read_bytes()):
+            taken.append(PAGE)
+        return taken
+
+    def version(self, table: Table) -> int:
+        return max(int(commit.stem) for commit in self._log(table).glob(doubling.COMMIT_FILES))
+
+    def commits_after(self, table: Table, version: int) -> list[Commit]:
+        return super().commits_after(table, version) if self.version(table) > version else []
+
+    def is_doubled(self, table: Table, version: int) -> bool:
+        return table.by_region and doubling.is_doubled(self.folder / table.name, version)
+
+    def properties(self, table: Table) -> dict[str, str]:
+        return self._delta(table).metadata().configuration
+
+    def set_properties(self, table: Table, properties: Mapping[str, str]) -> None:
+        self._delta(table).alter.set_table_properties(dict(properties), raise_if_not_exists=False)
+
+    def create(self, table: Table) -> None:
+        """Only the log's folder: Spark's first write is quicker when it makes the table itself."""
+        self._log(table).mkdir(parents=True, exist_ok=True)
 
     def prepare(self) -> None:
         try:
@@ -77,54 +120,74 @@ class FolderStore(Store):
                         rows = rows.append_column(table.unit, pa.repeat(partition, len(rows)))
                     yield to_arrow(rows, table).select(columns)
 
-    def write_small(self, table: Table, frame: pd.DataFrame, mode: Any) -> None:
-        new = self.version(table) is None
-        rows, properties = to_arrow(frame, table), PROPERTIES if new else None
-        write_deltalake(
-            self.folder / table.name, rows, mode=mode, schema_mode="merge", configuration=properties
-        )
+    def write_small(self, table: Table, frame: pd.DataFrame, mode: str) -> None:
+        self._write(table, frame, mode=mode)
 
     def replace(self, table: Table, frame: Rows, units: Collection[str] | None) -> None:
         # Only sources: their ids are ours, so they need no quoting.
         if table.unit != "source" or not isinstance(frame, pd.DataFrame | pa.Table):
             super().replace(table, frame, units)
             return
-        write_deltalake(
-            self.folder / table.name,
-            to_arrow(frame, table),
-            mode="overwrite",
-            schema_mode="merge",
-            partition_by=table.unit,
-            predicate=None if units is None else f"source IN ({', '.join(map(repr, units))})",
-            configuration=PROPERTIES if self.version(table) is None else None,
-        )
+        predicate = None if units is None else f"source IN ({', '.join(map(repr, units))})"
+        self._write(table, frame, mode="overwrite", partition_by=table.unit, predicate=predicate)
 
-    def restore(self, table: Table, version: int | None) -> None:
-        # With no JVM, since a dead one is a common reason to be here.
-        delta = DeltaTable(self.folder / table.name)
-        if version is None:
-            delta.delete()
+    def empty(self, table: Table) -> None:
+        # With no JVM if it can be, since a dead one is a common reason to be here.
+        if self._could_double(table):
+            super().empty(table)
         else:
-            delta.restore(version)
+            self._delta(table).delete(commit_properties=_SIGNED)
 
     def compact(self, table: Table) -> None:
-        DeltaTable(self.folder / table.name).optimize.compact()
+        if not self._could_double(table):  # else it waits for the next run, which rewrites it
+            self._delta(table).optimize.compact()
 
-    def vacuum(self, table: Table, keep_hours: int) -> None:
+    def vacuum(self, table: Table, keep_days: int) -> None:
         # `full` also finds the files of writes that were killed before their commit.
-        DeltaTable(self.folder / table.name).vacuum(keep_hours, dry_run=False, full=True)
+        self._delta(table).vacuum(24 * keep_days, dry_run=False, enforce_retention_duration=False, full=True)
 
     def clear_scratch(self) -> None:
         shutil.rmtree(self.folder / SCRATCH, ignore_errors=True)
 
+    def _log(self, table: Table) -> Path:
+        return self.folder / table.name / "_delta_log"
+
+    def _delta(self, table: Table, version: int | None = None) -> DeltaTable:
+        return DeltaTable(self.folder / table.name, version)
+
+    def _history(self, table: Table, count: int) -> list[Commit]:
+        return [Commit.of(entry) for entry in self._delta(table).history(count)]
+
+    def _could_double(self, table: Table) -> bool:
+        return table.by_region and doubling.could_double(self.folder / table.name, self.version(table))
+
+    def _restore(self, table: Table, version: int) -> None:
+        if self._could_double(table):
+            super()._restore(table, version)
+        else:
+            self._delta(table).restore(version, commit_properties=_SIGNED)
+
+    def _write(self, table: Table, frame: pd.DataFrame | pa.Table, **how: Any) -> None:
+        write_deltalake(
+            self.folder / table.name,
+            to_arrow(frame, table),
+            schema_mode="merge",
+            configuration=self._founding_properties(table) or None,
+            commit_properties=_SIGNED,
+            **how,
+        )
+
+    def _founding_properties(self, table: Table) -> dict[str, str]:
+        return {} if self.exists(table) else properties_of(table)
+
     def _dataset(self, table: Table, version: int | None) -> pa.dataset.Dataset:
         # pyarrow's own file system: delta-rs's calls back into Python from threads that can outlive it.
         files = pa.fs.SubTreeFileSystem(str(self.folder / table.name), pa.fs.LocalFileSystem())
-        return DeltaTable(self.folder / table.name, version).to_pyarrow_dataset(filesystem=files)
+        return self._delta(table, version).to_pyarrow_dataset(filesystem=files)
 
     def _save(self, writer: "DataFrameWriter", name: str) -> None:
         writer.save(self._path(name))
-        if not (self.folder / name / "_delta_log").is_dir():
+        if not any((self.folder / name / "_delta_log").glob(doubling.COMMIT_FILES)):
             raise StoreError(
                 "is not the same folder for Spark as for this process.",
                 "With a remote Spark, use an object-store URI or `catalog.schema` as the store.",
@@ -132,7 +195,4 @@ class FolderStore(Store):
             )
 
     def _path(self, name: str) -> str:
-        # With no scheme, a cluster would look in its default file system.
-        return (
-            f"file:{(self.folder / name).as_posix()}" if self.folder.drive == "" else str(self.folder / name)
-        )
+        return spark_uri((self.folder / name).as_posix())

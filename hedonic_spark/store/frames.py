@@ -1,5 +1,6 @@
 """Bring pandas and Spark frames to a table's declared schema."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Union
 
 import pandas as pd
@@ -55,6 +56,16 @@ def collected(frame: Rows, table: Table) -> pa.Table:
     """Any rows, on the driver."""
     on_driver = isinstance(frame, pd.DataFrame | pa.Table)
     return to_arrow(frame if on_driver else conform(frame, table).toArrow(), table)
+
+
+def streamed(frame: "DataFrame") -> Iterator[pa.RecordBatch]:
+    """Bring rows to the driver a few at a time. It holds one partition at most, compressed."""
+
+    def pack(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        return (pa.record_batch({"rows": [packed(batch)]}) for batch in batches)
+
+    for row in frame.mapInArrow(pack, "rows binary").toLocalIterator():
+        yield unpacked(bytes(row[0]))
 
 
 def packed(batch: pa.RecordBatch) -> bytes:

@@ -8,7 +8,8 @@ from urllib.parse import urlparse
 from urllib.request import url2pathname
 
 from hedonic_spark.errors import StoreError
-from hedonic_spark.store.delta import CatalogStore, Session, Store
+from hedonic_spark.store.catalog import CatalogStore
+from hedonic_spark.store.delta import Session, Store
 from hedonic_spark.store.folder import FolderStore
 
 

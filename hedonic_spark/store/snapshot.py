@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -12,7 +11,7 @@ import pyarrow.compute as pc
 from hedonic_spark.errors import InputError, StoreError
 from hedonic_spark.store.delta import Store
 from hedonic_spark.store.frames import to_pandas, to_spark
-from hedonic_spark.store.history import History
+from hedonic_spark.store.history import History, gone, readable_version, unless_gone
 from hedonic_spark.store.tables import TABLES
 from hedonic_spark.store.tables.runs import RUNS
 from hedonic_spark.store.tables.table import Table
@@ -27,7 +26,9 @@ class Snapshot:
     """Every table is read at the version that the run recorded, so two runs never mix."""
 
     def __init__(self, store: Store, run: int | None = None) -> None:
-        self._store, self._state = store, History(store).published(run)
+        self._store = store
+        self._history = History(store)
+        self._state = self._history.published(run)
         if not self._state.run:
             raise StoreError(
                 "holds no finished run.", "Check the path, or use `hedonic run`.", store.location
@@ -55,7 +56,8 @@ class Snapshot:
         """A table as a Spark frame."""
         table = self._table(name)
         if name in self._state.versions:
-            return self._store.read(table, self._state.versions[name])
+            with unless_gone(self._store, table):
+                return self._store.read(table, self._version(table))
         return to_spark(self._store.spark, self.to_pandas(name), table)
 
     def study(self) -> Study:
@@ -71,8 +73,8 @@ class Snapshot:
             return rows.filter(pc.field("run") <= self.run).select(columns or table.names)
         if name not in self._state.versions:
             return table.arrow.empty_table().select(columns or table.names)
-        with self._unless_vacuumed(name):
-            return self._store.read_arrow(table, self._state.versions[name], columns)
+        with unless_gone(self._store, table):
+            return self._store.read_arrow(table, self._version(table), columns)
 
     def batches(self, name: str, columns: Sequence[str] | None = None) -> Iterator[pa.Table]:
         """A table in pieces, so that one of any size can pass through this process."""
@@ -80,18 +82,14 @@ class Snapshot:
         if table.small or name not in self._state.versions:
             yield self.to_arrow(name, columns)
             return
-        with self._unless_vacuumed(name):
-            yield from self._store.read_batches(table, self._state.versions[name], columns or table.names)
+        with unless_gone(self._store, table):
+            yield from self._store.read_batches(table, self._version(table), columns or table.names)
 
-    @contextmanager
-    def _unless_vacuumed(self, name: str) -> Iterator[None]:
-        try:
-            yield
-        except FileNotFoundError:
-            cause = f"no longer holds `{name}` as run {self.run} left it."
-            raise StoreError(
-                cause, "A vacuum has removed it; read a later run.", self._store.location
-            ) from None
+    def _version(self, table: Table) -> int:
+        # A table that was dropped and made again counts its versions from 0.
+        if any(table.name not in each.versions for each in self._history.repairs_after(self.run)):
+            raise gone(self._store, table)
+        return readable_version(self._store, table, self._state.versions[table.name])
 
     def _table(self, name: str) -> Table:
         if name not in TABLES:

@@ -1,10 +1,10 @@
 """What every section of a study shares."""
 
-import os
-from pathlib import Path
 from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo
+
+from hedonic_spark.locations import input_path
 
 
 class Section(BaseModel):
@@ -15,13 +15,11 @@ class Section(BaseModel):
 
 def _beside_study(path: str, info: ValidationInfo) -> str:
     folder = (info.context or {}).get("folder")
-    if folder is None or "://" in path:
-        return path
-    return os.path.normpath(Path(folder, Path(path).expanduser()))
+    return path if folder is None else input_path(path, folder)
 
 
 SourcePath = Annotated[str, Field(min_length=1), AfterValidator(_beside_study)]
-"""A path, glob or URI. A relative one starts at the study file's folder."""
+"""A path, glob, URI or catalog table. A relative path starts at the study file's folder."""
 
 Positive = Annotated[float, Field(gt=0)]
 Share = Annotated[float, Field(ge=0, le=1)]

@@ -8,8 +8,9 @@ import pytest
 from deltalake import write_deltalake
 
 from hedonic_spark.errors import InputError, SetupError, StoreError
+from hedonic_spark.store.catalog import CatalogStore
 from hedonic_spark.store.claim import claim, refuse_if_held
-from hedonic_spark.store.delta import CatalogStore, Store
+from hedonic_spark.store.delta import Store
 from hedonic_spark.store.faults import explained
 from hedonic_spark.store.folder import FolderStore
 from hedonic_spark.store.jars import delta_jars, java
@@ -18,31 +19,13 @@ from hedonic_spark.store.location import store_at
 from hedonic_spark.store.maintenance import maintain
 from hedonic_spark.store.snapshot import Snapshot
 from hedonic_spark.store.tables import TABLES
+from tests.store.helpers import cpi, no_spark, write
 from tests.studies import contents, versions
-
-
-def no_spark():
-    raise AssertionError("this needs no JVM")
 
 
 @pytest.fixture
 def store(tmp_path):
     return store_at(tmp_path, no_spark)
-
-
-def write(store, cpi, finish=True):
-    ledger = Ledger(store)
-    ledger.begin()
-    ledger.put_small("cpi", pd.DataFrame({"year": [2000], "cpi": [cpi]}))
-    ledger.fingerprints["ingest"] = {"cpi": {"file": str(cpi)}}
-    ledger.record(stage="ingest", outcome="ok", settings='{"name": "test"}')
-    if finish:
-        ledger.record(stage="run", outcome="ok", settings='{"name": "test"}')
-    return ledger
-
-
-def cpi(store, run=None):
-    return Snapshot(store, run).to_pandas("cpi")["cpi"].item()
 
 
 def test_readers_see_only_finished_runs(store):
@@ -70,7 +53,7 @@ def test_the_next_run_undoes_a_killed_runs_unrecorded_commit(store, tmp_path):
     write(store, 1.0)
     store.write_small(TABLES["cpi"], pd.DataFrame({"year": [2000], "cpi": [9.0]}), "overwrite")
     assert cpi(store) == 1.0
-    assert Ledger(store).begin()
+    Ledger(store).begin()
     assert contents(tmp_path)["cpi"]["cpi"].item() == 1.0
 
 
@@ -90,7 +73,9 @@ def test_a_newer_format_is_refused_untouched(store, tmp_path):
 def test_a_folder_with_the_users_own_table_is_not_taken(store, tmp_path, name):
     write_deltalake(tmp_path / name, pd.DataFrame({"mine": [1]}))
     with pytest.raises(StoreError, match="is not a store"):
-        Ledger(store).begin()
+        Ledger(store)
+        with claim(store):
+            pass
     assert versions(tmp_path) == {name: 0}
 
 

@@ -11,7 +11,11 @@ RUNS = Table(
         Column("run", "int", "The run's number in this store, from 1."),
         Column("step", "int", "The row's place in its run."),
         Column("study", "string", "The study's name."),
-        Column("stage", "string", "The stage, or `run` for the closing row."),
+        Column(
+            "stage",
+            "string",
+            "The stage; `run` for the closing row; `repair` where damaged tables were emptied.",
+        ),
         Column(
             "outcome", "string", "`ok`, `skipped`, `partial` (some regions or models failed) or `failed`."
         ),

@@ -52,6 +52,15 @@ class Table:
         return [column.name for column in self.columns]
 
     @property
+    def partitioned(self) -> bool:
+        return not self.small and self.unit is not None
+
+    @property
+    def by_region(self) -> bool:
+        """Partitioned by names that users choose."""
+        return self.partitioned and self.unit != "source"
+
+    @property
     def ddl(self) -> str:
         return ", ".join(f"`{column.name}` {column.type}" for column in self.columns)
 
