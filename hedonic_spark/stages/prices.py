@@ -156,7 +156,7 @@ def _settled(state: Any) -> bool:
 
 
 def _gradient_rows(sales: pd.DataFrame, gradients: pd.DataFrame) -> pd.DataFrame:
-    rows = gradients[["market", "gradient", "curvature", "reason"]].assign(sale_id=sales["sale_id"])
+    rows = gradients[[name for name in GRADIENTS.names if name in gradients]].assign(sale_id=sales["sale_id"])
     if partials := [name for name in gradients if ":" in name]:
         rows["partials"] = gradients[partials].to_dict("records")
     return rows
