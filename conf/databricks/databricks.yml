@@ -1,5 +1,5 @@
 # A nightly job. It has not been run on Databricks: see docs/databricks.md.
-#   databricks bundle deploy --target serverless --var catalog=main,schema=hedonic
+#   databricks bundle deploy --target serverless --var catalog=main
 bundle:
   name: hedonic-spark
 
@@ -13,7 +13,7 @@ variables:
     default: main
   schema:
     description: The schema that is the store. It holds personal data, so grant access with care.
-    default: hedonic
+    default: hedonic_${bundle.target}
   node_type:
     description: The machines of the classic cluster, in your cloud's names.
     default: m6gd.2xlarge
@@ -26,17 +26,22 @@ artifacts:
     type: whl
     path: ../..
     build: python -m pip wheel --no-deps --wheel-dir dist .
+    dynamic_version: true  # serverless keeps its cached code while a wheel's version is unchanged
 
 resources:
   schemas:
     store:
       catalog_name: ${var.catalog}
       name: ${var.schema}
+      lifecycle:
+        prevent_destroy: true  # else `bundle destroy`, or a new name, drops it with its tables
   volumes:
     files:
       catalog_name: ${var.catalog}
       schema_name: ${resources.schemas.store.name}
       name: files
+      lifecycle:
+        prevent_destroy: true
   jobs:
     nightly:
       name: hedonic-spark
@@ -58,11 +63,25 @@ resources:
         - task_key: maintain
           depends_on:
             - task_key: run
+          run_if: ALL_DONE  # `run` fails if even one region does
           python_wheel_task:
             package_name: hedonic_spark
             entry_point: hedonic-job
             parameters:
               - maintain
+              - --store=${var.catalog}.${var.schema}
+              - --log-format=json
+        # A job is judged by its last tasks, so with `maintain` alone a failed run would pass.
+        - task_key: status
+          depends_on:
+            - task_key: run
+            - task_key: maintain
+          python_wheel_task:
+            package_name: hedonic_spark
+            entry_point: hedonic-job
+            parameters:
+              - status
+              - ${var.files}/study.toml
               - --store=${var.catalog}.${var.schema}
               - --log-format=json
 
@@ -77,11 +96,14 @@ targets:
               spec:
                 environment_version: "5"
                 dependencies:
+                  - deltalake>=1.5.1,<2  # the environment has 1.1.4
                   - ../../dist/*.whl
           tasks:
             - task_key: run
               environment_key: hedonic
             - task_key: maintain
+              environment_key: hedonic
+            - task_key: status
               environment_key: hedonic
 
   classic:
@@ -105,6 +127,10 @@ targets:
               libraries:
                 - whl: ../../dist/*.whl
             - task_key: maintain
+              job_cluster_key: hedonic
+              libraries:
+                - whl: ../../dist/*.whl
+            - task_key: status
               job_cluster_key: hedonic
               libraries:
                 - whl: ../../dist/*.whl

@@ -4,11 +4,13 @@ A Delta commit through Spark costs about two seconds however small it is, and on
 hundredth of that. So here delta-rs handles what the driver holds anyway, and all reads into pandas.
 """
 
+import re
 import shutil
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import deltalake
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -17,7 +19,7 @@ import pyarrow.fs
 import pyarrow.parquet
 from deltalake import CommitProperties, DeltaTable, write_deltalake
 
-from hedonic_spark.errors import StoreError
+from hedonic_spark.errors import SetupError, StoreError
 from hedonic_spark.locations import spark_uri
 from hedonic_spark.store import doubling
 from hedonic_spark.store.commits import SIGNATURE, Commit
@@ -30,6 +32,8 @@ if TYPE_CHECKING:
     from pyspark.sql import DataFrameWriter
 
 PAGE = "report.html"
+_SAFE_VACUUM = (1, 5, 1)
+"""An earlier delta-rs goes by a file's age, and deletes an old one that was replaced today."""
 _SIGNED = CommitProperties(custom_metadata={"userMetadata": SIGNATURE})
 
 
@@ -143,6 +147,9 @@ class FolderStore(Store):
             self._delta(table).optimize.compact()
 
     def vacuum(self, table: Table, keep_days: int) -> None:
+        if tuple(map(int, re.findall(r"\d+", deltalake.__version__)[:3])) < _SAFE_VACUUM:
+            cause = f"deltalake {deltalake.__version__} would delete files that recent runs need."
+            raise SetupError(cause, "Upgrade it to 1.5.1 or later.")
         # `full` also finds the files of writes that were killed before their commit.
         self._delta(table).vacuum(24 * keep_days, dry_run=False, enforce_retention_duration=False, full=True)
 

@@ -21,7 +21,13 @@ FORBIDDEN = {
 
 
 def test_stages_use_no_api_that_a_platform_lacks():
-    folders = ["hedonic_spark/stages", "hedonic_spark/readers", "hedonic_spark/simulate", "udfs"]
+    folders = [
+        "hedonic_spark/stages",
+        "hedonic_spark/runner",
+        "hedonic_spark/readers",
+        "hedonic_spark/simulate",
+        "udfs",
+    ]
     files = [file for folder in folders for file in (ROOT / folder).rglob("*.py")]
     files += [file for file in (ROOT / "hedonic_spark/store").glob("*.py") if file.name != "session.py"]
     found = [
@@ -57,6 +63,19 @@ def test_the_bundle_calls_commands_that_exist_on_compute_that_it_defines():
         assert {task["task_key"]: task[f"{kind}_key"] for task in own["tasks"]} == {
             task["task_key"]: compute[f"{kind}_key"] for task in tasks
         }
+
+
+def test_the_bundle_protects_each_targets_own_store_and_always_maintains_it():
+    bundle = yaml.safe_load((ROOT / "conf/databricks/databricks.yml").read_text())
+    resources = bundle["resources"]
+    for held in (resources["schemas"]["store"], resources["volumes"]["files"]):
+        assert held["lifecycle"]["prevent_destroy"]
+    assert "${bundle.target}" in bundle["variables"]["schema"]["default"]
+    assert bundle["artifacts"]["wheel"]["dynamic_version"]
+    _, maintain, last = resources["jobs"]["nightly"]["tasks"]
+    assert maintain["run_if"] == "ALL_DONE"
+    assert {"task_key": "run"} in last["depends_on"]
+    assert "run_if" not in last
 
 
 def test_the_entry_point_raises_on_failure_and_returns_on_success(tmp_path, small_market):

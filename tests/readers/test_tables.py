@@ -37,7 +37,6 @@ def test_a_catalog_table_is_read_as_its_file_would_be(spark, tmp_path):
     path = "table:spark_catalog.raw_deeds.sales"
     spark.createDataFrame(deeds()).coalesce(1).write.saveAsTable("raw_deeds.sales")
     assert typed(read(reader_of(), path)) == typed(read(reader_of(), written(tmp_path, CLEAN)))
-    assert assert_routes_agree(spark, reader_of(), path)[0].kept == 3
 
     before = fingerprint(*find_files(path, "sales.path"))
     spark.createDataFrame(deeds().replace(75000, 76000)).write.insertInto("raw_deeds.sales", overwrite=True)

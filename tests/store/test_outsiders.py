@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from deltalake import DeltaTable, write_deltalake
 
-from hedonic_spark.errors import StoreError
+from hedonic_spark.errors import SetupError, StoreError
 from hedonic_spark.store.audit import Standing, audit
 from hedonic_spark.store.claim import claim
 from hedonic_spark.store.commits import Commit, with_same_rows
@@ -17,7 +17,6 @@ from hedonic_spark.store.maintenance import maintain
 from hedonic_spark.store.properties import RETENTION, RETENTION_AT_REST
 from hedonic_spark.store.tables import TABLES
 from tests.store.helpers import age, cpi, listing, no_spark, write
-from tests.studies import read
 
 
 @pytest.fixture
@@ -102,6 +101,13 @@ def test_keep_days_decides_what_is_kept(store, tmp_path, keep_days, oldest_kept)
             cpi(store, run)
 
 
+def test_a_deltalake_that_would_keep_too_little_does_not_vacuum(store, monkeypatch):
+    write(store, 1.0)
+    monkeypatch.setattr("deltalake.__version__", "1.1.4")
+    with pytest.raises(SetupError, match="Upgrade it"):
+        maintain(store, 30)
+
+
 def test_a_store_opens_after_someone_else_optimises_and_vacuums(store, tmp_path):
     ledger = write(store, 1.0, finish=False)
     store.write_small(TABLES["cpi"], pd.DataFrame({"year": [2001], "cpi": [2.0]}), "append")
@@ -137,7 +143,7 @@ def test_the_retention_that_a_killed_vacuum_lowered_is_raised_again(store):
     ("change", "said"),
     [
         (lambda path: DeltaTable(path).delete("year = 2000"), "`cpi` by DELETE, in its version 2"),
-        (lambda path: write_deltalake(path, read(path.parent, "cpi"), mode="append"), "by WRITE"),
+        (lambda path: write_deltalake(path, TABLES["cpi"].arrow.empty_table(), mode="overwrite"), "by WRITE"),
         (lambda path: DeltaTable(path).restore(0), "by RESTORE"),
         (shutil.rmtree, "`cpi` was dropped"),
     ],
