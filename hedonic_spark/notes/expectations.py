@@ -19,7 +19,7 @@ CODES = [
     ),
     info("sold_once", "Houses sold once enter only the cross-section comparison."),
     info("same_period", "Pairs of sales within one period are left out."),
-    info("no_third_sale", "Pairs with no earlier sale to serve as an instrument are left out."),
+    info("no_third_sale", "Pairs with no sale before them, which the model needs, are left out."),
     warning(
         "small_period_pair",
         Topic.RECORDS_LEFT_OUT,
@@ -35,8 +35,27 @@ CODES = [
     warning(
         "several_solutions",
         Topic.WEAK,
-        "Other coefficients fit about as well.",
-        "Compare the rivals, and add periods if you can.",
+        "Other coefficients fit as well as those reported, and the data cannot choose among them.",
+        "Compare the terms `rival:K:...`. Set `root` only if you know which fades more slowly.",
+    ),
+    info("rejected_solutions", "The moment equations have other minima, which the data reject."),
+    warning(
+        "price_noise_untested",
+        Topic.ASSUMPTION,
+        "Noise in prices would bias the estimate, and too few houses sell three times to test for it.",
+        "Compare the terms `price_noise:...`, or keep houses with more sales.",
+    ),
+    warning(
+        "trimmed_appreciation",
+        Topic.ASSUMPTION,
+        "Extreme gains seem to be cut from the sample, which selects on the outcome.",
+        "Set `appreciation = false` in [sample], and compare.",
+    ),
+    warning(
+        "trend_as_instrument",
+        Topic.ASSUMPTION,
+        "With years as instruments, a trend in prices is credited to a trend in levels.",
+        'Set `year_effects = "controls"`.',
     ),
     warning(
         "noisy_prices",

@@ -33,17 +33,35 @@ class RationalExpectations(Regression):
     """Fit a spline in each amenity by the control function. 2 terms are a parabola; each more is a knot."""
     murphy_topel: Literal["full", "printed"] = "full"
     """`printed` is the paper's variance, which omits the covariance of the two stages and is too large."""
+    coefficients: Literal["common", "by_period"] = "common"
+    """One coefficient an amenity, or one for each period. The latter needs periods of several years."""
+    order: Literal[1, 2] = 1
+    """How many earlier sales the unobserved attribute depends on. 2 uses only houses sold three times."""
+    root: Literal["most_persistent", "least_persistent"] | None = None
+    """Of roots that fit alike, take the one whose unobserved attribute is so. Default: report them all."""
+    price_noise: Annotated[float, Field(gt=0, lt=1)] = 0.05
+    """The standard deviation of noise in log prices whose effect on the answer is reported."""
+
+    @property
+    def needs_third_sale(self) -> bool:
+        return self.order == 2 or self.measurement_error != "none"
 
     @model_validator(mode="after")
     def _options_fit_together(self) -> Self:
         spans = sorted(self.periods.values())
         if any(first > last for first, last in spans) or any(a[1] >= b[0] for a, b in pairwise(spans)):
             raise ValueError("has `periods` that run backwards or overlap. Mend them.")
-        if self.spline_terms and self.measurement_error != "none":
-            raise ValueError("has both `spline_terms` and `measurement_error`. Keep one of them.")
-        if self.murphy_topel == "printed" and (self.spline_terms or self.measurement_error != "none"):
+        extensions = {
+            "spline_terms": self.spline_terms is not None,
+            "measurement_error": self.measurement_error != "none",
+            "coefficients": self.coefficients != "common",
+            "order": self.order != 1,
+        }
+        used = [key for key, is_set in extensions.items() if is_set]
+        if len(used) > 1:
+            raise ValueError(f"has both `{used[0]}` and `{used[1]}`. Keep one of them.")
+        if self.murphy_topel == "printed" and used:
             raise ValueError(
-                "asks for the printed variance, which covers neither `spline_terms` nor `measurement_error`. "
-                "Remove `murphy_topel`."
+                f"asks for the printed variance, which does not cover `{used[0]}`. Remove `murphy_topel`."
             )
         return self

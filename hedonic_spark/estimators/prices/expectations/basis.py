@@ -12,30 +12,42 @@ from hedonic_spark.errors import EstimationError
 
 
 class Basis:
-    """A coefficient is the curve's height at a node, less its height at the amenity's first node."""
+    """A coefficient is the curve's height at a node, less its height at the amenity's first node.
 
-    def __init__(self, nodes: Mapping[str, Sequence[float]]) -> None:
+    With several `periods`, each has a set of columns of its own.
+    """
+
+    def __init__(self, nodes: Mapping[str, Sequence[float]], periods: int = 1) -> None:
         self.nodes = [np.asarray(each, dtype=float) for each in nodes.values()]
+        self._periods = periods
         self._splines = [
             make_interp_spline(each, np.eye(len(each))[:, 1:], k=min(2, len(each) - 1)) for each in self.nodes
         ]
-        self.owners = np.repeat(np.arange(len(nodes)), [len(each) - 1 for each in self.nodes])
+        self.owners = np.tile(
+            np.repeat(np.arange(len(nodes)), [len(each) - 1 for each in self.nodes]), periods
+        )
         """The amenity of each column."""
 
-    def columns(self, levels: np.ndarray, order: int = 0) -> np.ndarray:
+    def columns(self, levels: np.ndarray, period: np.ndarray, order: int = 0) -> np.ndarray:
         """The columns at `levels` (rows, amenities), each differentiated `order` times by its own amenity."""
-        return np.hstack(
+        curves = np.hstack(
             [spline(level, order) for level, spline in zip(levels.T, self._splines, strict=True)]
         )
+        if self._periods == 1:
+            return curves
+        return np.hstack([curves * (period == each)[:, None] for each in range(self._periods)])
 
-    def derivatives(self, levels: np.ndarray, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def derivatives(
+        self, levels: np.ndarray, period: np.ndarray, coefficients: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The curve's first (rows, A) and second (rows, A, B) derivatives."""
         unit = np.eye(len(self.nodes))
         by_amenity = unit[self.owners] * coefficients[:, None]
-        return self.columns(levels, 1) @ by_amenity, (self.columns(levels, 2) @ by_amenity)[:, :, None] * unit
+        first, second = (self.columns(levels, period, order) @ by_amenity for order in (1, 2))
+        return first, second[:, :, None] * unit
 
     def line(self, slopes: np.ndarray) -> np.ndarray:
-        """The coefficients of straight lines with these slopes."""
+        """The coefficients of straight lines with these slopes, in a basis of one period."""
         return slopes[self.owners] * np.concatenate([each[1:] - each[0] for each in self.nodes])
 
 

@@ -1,14 +1,16 @@
-"""The paper's other regressions: cross-section, house effects, Table 7 and the efficient-market test."""
+"""The paper's other tables: correlations, cross-section, house effects and the efficient-market test."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import permutations
+from itertools import combinations, permutations
 
 import numpy as np
+from scipy import sparse
 
 from hedonic_spark.errors import EstimationError
 from hedonic_spark.estimators.fixed_effects import FixedEffects
 from hedonic_spark.estimators.prices.expectations.cells import Cell, costly
+from hedonic_spark.estimators.prices.expectations.estimate import sandwich_bread, side_by_side
 from hedonic_spark.estimators.prices.expectations.panel import Panel
 from hedonic_spark.estimators.regression import ols, weighted_quantile
 from hedonic_spark.study.expectations import RationalExpectations
@@ -28,6 +30,7 @@ class Sample:
     weights: np.ndarray
     median_rent: float
     median_levels: np.ndarray
+    mean_controls: np.ndarray
 
     @classmethod
     def of(cls, panel: Panel, model: RationalExpectations, weights: np.ndarray, rent_rate: float) -> "Sample":
@@ -35,7 +38,14 @@ class Sample:
         price, *levels = (
             float(weighted_quantile(each, 0.5, weights)) for each in (panel.price, *panel.levels.T)
         )
-        return cls(panel, model, weights, rent_rate * price, np.array(levels))
+        return cls(
+            panel,
+            model,
+            weights,
+            rent_rate * price,
+            np.array(levels),
+            weights @ panel.controls / weights.sum(),
+        )
 
     def valued(self, prefix: str, slopes: np.ndarray, errors: np.ndarray) -> Figures:
         """Slopes of log price, with elasticities at the median level and annual WTP at the median price."""
@@ -46,6 +56,26 @@ class Sample:
             )
             for kind, multiple in (("coefficient", 1), ("elasticity", level), ("wtp", self.median_rent))
         }
+
+    def attributes(self, prefix: str, slopes: np.ndarray, errors: np.ndarray, suffix: str = "") -> Figures:
+        """The controls' coefficients, with elasticities at their means (Table 8)."""
+        return {
+            f"{prefix}attribute:{kind}:{name}{suffix}": (multiple * slope, abs(multiple) * error)
+            for name, mean, slope, error in zip(
+                self.model.controls, self.mean_controls, slopes, errors, strict=True
+            )
+            for kind, multiple in (("coefficient", 1), ("elasticity", mean))
+        }
+
+    def attributes_by_cell(
+        self, prefix: str, cells: Sequence[Cell], slopes: np.ndarray, errors: np.ndarray
+    ) -> Figures:
+        """The same from arrays by cell and control; NaN where a control does not vary in a cell."""
+        figures: Figures = {}
+        for cell, own, own_errors in zip(cells, slopes, errors, strict=True):
+            known = np.where(cell.controls.identified, 1, np.nan)
+            figures |= self.attributes(prefix, known * own, known * own_errors, f":{cell.name}")
+        return figures
 
     def regress(
         self, rows: np.ndarray, swept: np.ndarray, names: Sequence[str], absorbed: int
@@ -62,6 +92,18 @@ class Sample:
         )
 
 
+def correlations(sample: Sample) -> Figures:
+    """Between the amenities, over all sales (Table 2)."""
+    names, weights = sample.model.amenities_used(), sample.weights
+    centred = sample.panel.levels - weights @ sample.panel.levels / weights.sum()
+    products = (centred.T * weights) @ centred
+    size = np.sqrt(np.diag(products))
+    return {
+        f"correlation:{names[a]}:{names[b]}": (products[a, b] / (size[a] * size[b]), np.nan)
+        for a, b in combinations(range(len(names)), 2)
+    }
+
+
 def cross_section(sample: Sample, period: int) -> Figures:
     """Log price on the amenities and controls, over all of a period's sales (Table 4)."""
     panel, model = sample.panel, sample.model
@@ -75,7 +117,8 @@ def cross_section(sample: Sample, period: int) -> Figures:
     swept = effects.absorb(columns, sample.weights[rows])
     slopes, errors, _ = sample.regress(rows, swept, model.numbers_used(), costly(effects, model))
     count = panel.levels.shape[1]
-    return sample.valued("cross_section:", slopes[:count], errors[:count])
+    amenities = sample.valued("cross_section:", slopes[:count], errors[:count])
+    return amenities | sample.attributes("cross_section:", slopes[count:], errors[count:])
 
 
 def house_effects(sample: Sample, cells: Sequence[Cell]) -> Figures:
@@ -95,6 +138,22 @@ def house_effects(sample: Sample, cells: Sequence[Cell]) -> Figures:
     if len(names) > 1:
         figures |= {f"omitted_bias:{name}": (each, np.nan) for name, each in zip(names, bias, strict=True)}
     return figures
+
+
+def house_effects_attributes(sample: Sample, cells: Sequence[Cell]) -> Figures:
+    """The controls' coefficients in that regression: the change in their implicit prices (Table 8)."""
+    names = sample.model.amenities_used()
+    rows, changes = np.concatenate([cell.rows for cell in cells]), np.vstack([cell.changes for cell in cells])
+    fit = ols(changes[:, 0], changes[:, 1:], names, sample.weights[rows])
+    mix = np.r_[1, -fit.coefficients]
+    own_scores = side_by_side([cell.controls.influence * (cell.changes @ mix)[:, None] for cell in cells], 0)
+    scores = sparse.hstack([sparse.csr_array(fit.design * fit.residuals[:, None]), own_scores], format="csr")
+    parameters = len(names) + sum(cell.absorbed for cell in cells)
+    products = sample.panel.products(rows, scores, sample.weights, parameters)[0]
+    on_changes = np.array([cell.controls.on_changes for cell in cells])
+    bread = sandwich_bread(fit.inverse, np.vstack(list(on_changes))[:, 1:])[len(names) :]
+    errors = np.sqrt(np.sum(bread @ products * bread, axis=1)).reshape(len(cells), -1)
+    return sample.attributes_by_cell("house_effects:", cells, on_changes @ mix, errors)
 
 
 def market_efficiency(sample: Sample) -> Figures:

@@ -5,17 +5,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 
 from hedonic_spark.errors import EstimationError
-from hedonic_spark.estimators.prices.expectations import comparisons
+from hedonic_spark.estimators.prices.expectations import comparisons, diagnostics
 from hedonic_spark.estimators.prices.expectations.basis import Basis, choose_nodes
 from hedonic_spark.estimators.prices.expectations.cells import Cell, find_pairs, left_out_notes, sweep_cell
 from hedonic_spark.estimators.prices.expectations.comparisons import Figures, Sample
-from hedonic_spark.estimators.prices.expectations.diagnostics import diagnose
-from hedonic_spark.estimators.prices.expectations.estimate import Estimate, estimate
+from hedonic_spark.estimators.prices.expectations.estimate import Equations, Estimate
 from hedonic_spark.estimators.prices.expectations.panel import Panel
+from hedonic_spark.estimators.prices.expectations.roots import Roots, find_roots
 from hedonic_spark.estimators.prices.expectations.surface import Surface
 from hedonic_spark.estimators.prices.parametric.implicit import count_wrong_signs, level_grid, wrong_sign_note
+from hedonic_spark.estimators.prices.parametric.sandwich import few_clusters_notes
 from hedonic_spark.estimators.prices.protocol import Terms
 from hedonic_spark.estimators.regression import invert_gram
 from hedonic_spark.estimators.result import (
@@ -44,8 +46,10 @@ class Region:
         self.nodes = tuning.get("nodes") or choose_nodes(
             panel.levels, model.amenities_used(), model.spline_terms
         )
-        self.basis = Basis(self.nodes)
-        self.columns = np.column_stack([panel.log_price, self.basis.columns(panel.levels)])
+        periods = len(panel.periods) if model.coefficients == "by_period" else 1
+        self.basis = Basis(self.nodes, periods)
+        self.line_basis = Basis(choose_nodes(panel.levels, model.amenities_used(), None), periods)
+        self.columns = self._columns(self.basis)
         self.pairs, left_out = find_pairs(panel, model)
         self.left_out = {"sold_once": np.flatnonzero(np.bincount(panel.house)[panel.house] == 1), **left_out}
         levels = {name: panel.levels[panel.period == code, 0] for code, name in enumerate(panel.periods)}
@@ -58,32 +62,51 @@ class Region:
         weights = weights[self.panel.order].astype(float)
         cells = self._cells(weights)
         sample = Sample.of(self.panel, self.model, weights, self.terms.rent_rate)
-        found, line, line_cells = self._estimate(cells, weights)
-        surface = Surface(self.model, self.basis, found, self.terms.rent_rate)
-        checks, doubts = diagnose(sample, line_cells, line, found)
-        notes = [*self._counted(cells, weights), *doubts, *self._wrong_signs(surface, weights)]
-        pooled = surface.figures(sample, cells) | checks | comparisons.house_effects(sample, cells)
-        try:
-            pooled |= comparisons.market_efficiency(sample)
-        except EstimationError as error:
-            message = f"The efficient-market test, on houses sold three times, was not run. {error.cause}"
-            notes.append(Note("no_efficiency_test", message))
-        estimates, curves = [_rows(pooled)], []
+        equations, roots = self._linear_fit(self.model, cells, weights, self.tuning)
+        line = surface = self._surface(self.line_basis, roots.chosen)
+        if self.model.spline_terms:
+            start = self.basis.line(roots.chosen.coefficients)
+            spline = Equations(self.panel, self.model, cells, weights).estimate(start)
+            surface = self._surface(self.basis, spline)
+
+        pooled = surface.figures(sample, cells)
+        notes = list(self._counted(cells, weights))
+        if surface.fit.clusters is not None:
+            notes += few_clusters_notes(surface.fit.clusters, "")
+        findings = [
+            diagnostics.rival_roots(sample, equations, roots, line),
+            diagnostics.instrument_strength(equations, roots.chosen),
+            diagnostics.price_noise(sample, equations, line, surface.fit.innovations),
+        ]
+        if self.model.year_effects == "instruments":
+            findings.append(
+                diagnostics.years_as_instruments(sample, line, self._years_as_controls(cells, weights))
+            )
+        for figures, doubts in (*findings, _side_tables(sample, cells)):
+            pooled |= figures
+            notes += doubts
+        notes += [*diagnostics.trim_notes(sample), *self._wrong_signs(surface, weights)]
+
+        rivals = [] if self.model.root else [line.with_fit(each) for each in roots.rivals]
+        estimates = [_rows(pooled), _mean_gradient_row(sample, surface, rivals)]
+        curves = []
         for code, name in enumerate(self.panel.periods):
             figures, lines = surface.mean_house(sample, code, self.grids)
             try:
                 figures |= comparisons.cross_section(sample, code)
             except EstimationError as error:
-                message = f"Period {name} has no cross-section comparison. {error.cause}"
-                notes.append(Note("no_cross_section", message))
+                notes.append(
+                    Note("no_cross_section", f"Period {name} has no cross-section comparison. {error.cause}")
+                )
             estimates.append(_rows(figures, name))
             curves += lines
-        estimates.append(_persistence_rows(cells, found))
+        estimates.append(_rows(_by_cell(sample, cells, surface.fit)))
         tuning = self.tuning or {
             "nodes": self.nodes,
             "grids": self.grids,
             "cells": [cell.name for cell in cells],
-            "slopes": line.coefficients.tolist(),
+            "slopes": roots.chosen.coefficients.tolist(),
+            "rivals": [each.coefficients.tolist() for each in roots.rivals],
         }
         return surface, Result(
             method=self.model.method,
@@ -92,6 +115,12 @@ class Region:
             notes=tuple(notes),
             tuning=tuning,
         )
+
+    def _columns(self, basis: Basis) -> np.ndarray:
+        return np.column_stack([self.panel.log_price, basis.columns(self.panel.levels, self.panel.period)])
+
+    def _surface(self, basis: Basis, fit: Estimate) -> Surface:
+        return Surface(self.model, basis, fit, self.terms.rent_rate, self.panel.periods)
 
     def _cells(self, weights: np.ndarray) -> list[Cell]:
         names = self.tuning.get("cells", self.pairs)
@@ -102,7 +131,7 @@ class Region:
         cells = [cell for cell in swept if cell is not None]
         if not cells:
             pairs = sum(weights[rows].sum() for rows in self.pairs.values())
-            third = "" if self.model.measurement_error == "none" else " with a sale before them"
+            third = " with a sale before them" if self.model.needs_third_sale else ""
             raise EstimationError(
                 f"There are too few repeat sales: {pairs:,.0f} pairs{third} span two periods, "
                 "and no two periods share enough of them.",
@@ -123,26 +152,43 @@ class Region:
                     "Use an amenity that changes differently from place to place, or coarser fixed effects.",
                 )
         invert_gram(changes, amenities)
+        if self.model.coefficients == "by_period":
+            paired = {self.panel.period[cell.rows[0] - back] for cell in cells for back in (0, 1)}
+            if lone := [name for code, name in enumerate(self.panel.periods) if code not in paired]:
+                raise EstimationError(
+                    f"Period {lone[0]} has too few repeat sales for a coefficient of its own.",
+                    "Group years into fewer `periods`, or remove `coefficients`.",
+                )
         controls = self.panel.controls - self.panel.controls[np.argmax(weights)]
         controls = controls - weights @ controls / weights.sum()
         invert_gram((controls.T * weights) @ controls, self.model.controls)
 
-    def _estimate(self, cells: list[Cell], weights: np.ndarray) -> tuple[Estimate, Estimate, list[Cell]]:
-        """The fit, then the linear fit that a spline starts from, and its cells."""
-        start = np.array(self.tuning["slopes"]) if self.tuning else None
-        if not self.model.spline_terms:
-            line = estimate(self.panel, self.model, cells, weights, start)
-            return line, line, cells
-        linear = self.model.model_copy(update={"spline_terms": None})
-        columns = np.column_stack([self.panel.log_price, self.panel.levels])
-        swept = [sweep_cell(self.panel, linear, columns, cell.name, cell.rows, weights) for cell in cells]
-        line_cells = [cell for cell in swept if cell is not None]
-        line = estimate(self.panel, linear, line_cells, weights, start)
-        found = estimate(self.panel, self.model, cells, weights, self.basis.line(line.coefficients))
-        return found, line, line_cells
+    def _linear_fit(
+        self, model: RationalExpectations, cells: list[Cell], weights: np.ndarray, tuning: Mapping[str, Any]
+    ) -> tuple[Equations, Roots]:
+        """The model without its spline. `cells` were swept under the region's own model."""
+        linear = model.model_copy(update={"spline_terms": None})
+        if linear != self.model:
+            columns = self._columns(self.line_basis)
+            swept = [sweep_cell(self.panel, linear, columns, cell.name, cell.rows, weights) for cell in cells]
+            cells = [cell for cell in swept if cell is not None]
+            if not cells:
+                raise EstimationError("There are too few repeat sales.", "Group years into a few `periods`.")
+        equations = Equations(self.panel, linear, cells, weights)
+        if tuning:
+            return equations, Roots.near(equations, tuning["slopes"], tuning.get("rivals", []))
+        return equations, find_roots(equations)
+
+    def _years_as_controls(self, cells: list[Cell], weights: np.ndarray) -> Surface | None:
+        model = self.model.model_copy(update={"year_effects": "controls"})
+        try:
+            return self._surface(self.line_basis, self._linear_fit(model, cells, weights, {})[1].chosen)
+        except EstimationError:
+            return None
 
     def _wrong_signs(self, surface: Surface, weights: np.ndarray) -> list[Note]:
-        names, gradients = self.model.amenities_used(), surface.at(self.panel.levels, self.panel.price)[0]
+        names = self.model.amenities_used()
+        gradients = surface.at(self.panel.levels, self.panel.period, self.panel.price)[0]
         counts = zip(names, count_wrong_signs(gradients, weights, names, self.terms), strict=True)
         return [wrong_sign_note(name, count, self.terms) for name, count in counts if count]
 
@@ -158,11 +204,33 @@ def _rows(figures: Figures, market: str | None = None) -> pd.DataFrame:
     return estimate_rows(values, errors, market)
 
 
-def _persistence_rows(cells: Sequence[Cell], found: Estimate) -> pd.DataFrame:
-    errors = np.sqrt(np.diag(found.covariance)[len(found.coefficients) :])
-    return _rows(
-        {
-            f"persistence:{cell.name}": pair
-            for cell, pair in zip(cells, zip(found.persistence, errors, strict=True), strict=True)
-        }
-    )
+def _side_tables(sample: Sample, cells: Sequence[Cell]) -> diagnostics.Findings:
+    figures = comparisons.house_effects(sample, cells) | comparisons.correlations(sample)
+    try:
+        return figures | comparisons.market_efficiency(sample), []
+    except EstimationError as error:
+        message = f"The efficient-market test, on houses sold three times, was not run. {error.cause}"
+        return figures, [Note("no_efficiency_test", message)]
+
+
+def _mean_gradient_row(sample: Sample, surface: Surface, rivals: Sequence[Surface]) -> pd.DataFrame:
+    """Its interval takes in every rival's, since the data rule none of them out."""
+    means, errors = np.transpose([each.mean_gradient(sample) for each in (surface, *rivals)])
+    freedom = (surface.fit.clusters or sample.weights.sum()) - 1
+    reach = stdtrit(freedom, 0.975) * errors
+    row = _rows({"mean_gradient": (means[0], errors[0])})
+    return row.assign(ci_low=np.min(means - reach), ci_high=np.max(means + reach))
+
+
+def _by_cell(sample: Sample, cells: Sequence[Cell], fit: Estimate) -> Figures:
+    """Each cell's persistence, and its controls' coefficients here and under house effects."""
+    errors = np.sqrt(np.diag(fit.covariance)[len(fit.coefficients) :]).reshape(fit.persistence.shape)
+    figures = {
+        f"{term}:{cell.name}": (fit.persistence[place, lag], errors[place, lag])
+        for lag, term in enumerate(("persistence", "second_persistence")[: sample.model.order])
+        for place, cell in enumerate(cells)
+    }
+    if sample.model.controls:
+        figures |= sample.attributes_by_cell("", cells, fit.controls, fit.control_errors)
+        figures |= comparisons.house_effects_attributes(sample, cells)
+    return figures

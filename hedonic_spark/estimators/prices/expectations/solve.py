@@ -1,9 +1,10 @@
 """The second stage's nonlinear least squares, on each cell's small matrices.
 
-With a = (1, -coefficients), a cell's residuals are `later @ a - persistence * earlier @ a`.
+With a = (1, -coefficients), a cell's residuals are `later @ a` less, for each earlier sale, its persistence
+times `earlier @ a`. Persistence is linear given the coefficients, so the search is over those alone.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -11,6 +12,8 @@ import numpy as np
 from scipy.optimize import least_squares, root
 
 from hedonic_spark.errors import EstimationError
+
+_CELLS_SEARCHED = 3
 
 
 def not_identified() -> EstimationError:
@@ -24,91 +27,94 @@ def not_identified() -> EstimationError:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Criterion:
-    """Arrays of shape (cells, coordinates, 1 + coefficients)."""
+    """A sum of squares over cells."""
 
     later: np.ndarray
+    """(cells, coordinates, 1 + coefficients)."""
     earlier: np.ndarray
+    """(cells, coordinates, earlier sales, 1 + coefficients)."""
 
     @classmethod
-    def of(cls, cells: Sequence[np.ndarray]) -> Self:
+    def of(cls, cells: Sequence[np.ndarray], lags: int) -> Self:
         """From each cell's later and earlier columns side by side, or any matrix with their cross-product."""
         width = cells[0].shape[1]
         roots = np.zeros((len(cells), width, width))
         for place, columns in enumerate(cells):
             roots[place, : min(len(columns), width)] = np.linalg.qr(columns, mode="r")
-        return cls(roots[:, :, : width // 2], roots[:, :, width // 2 :])
+        by_sale = roots.reshape(len(cells), width, 1 + lags, -1)
+        return cls(by_sale[:, :, 0], by_sale[:, :, 1:])
 
     def persistence(self, coefficients: np.ndarray) -> np.ndarray:
-        """Each cell's best, given the coefficients."""
-        later, earlier = self._unobserved(coefficients)
-        return (later * earlier).sum(axis=1) / (earlier**2).sum(axis=1)
+        """Each cell's best, given the coefficients: (cells, earlier sales)."""
+        later, earlier = self.unobserved(coefficients)
+        return (_left_inverse(earlier) @ later[:, :, None])[:, :, 0]
 
     def squares(self, coefficients: np.ndarray, persistence: np.ndarray) -> float:
         """The sum of squared residuals."""
-        later, earlier = self._unobserved(coefficients)
-        return float(((later - persistence[:, None] * earlier) ** 2).sum())
+        later, earlier = self.unobserved(coefficients)
+        return float(np.sum((later - np.einsum("crl,cl->cr", earlier, persistence)) ** 2))
 
-    def minimise(self, start: np.ndarray) -> np.ndarray | None:
+    def unobserved(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What the coefficients leave of log price, at the later sale and at the earlier ones."""
+        mix = np.append(1, -coefficients)
+        return self.later @ mix, self.earlier @ mix
+
+    def minimise(self, start: np.ndarray, polish: bool = True) -> np.ndarray | None:
         """The coefficients at the minimum that lies downhill of `start`; None if the search finds none."""
-        if not np.isfinite(self._residuals(start)).all():
+        if not np.isfinite(start).all():
             return None
         found = least_squares(
             self._residuals, start, self._jacobian, method="lm", x_scale="jac", ftol=1e-13, xtol=1e-13
         )
         if not found.success:
             return None
+        if not polish:
+            return found.x
         # A sum of squares is flat at its minimum; its slope gives the other half of the digits.
         polished = root(lambda at: self._residuals(at) @ self._jacobian(at), found.x, tol=1e-13).x
         return polished if (self._residuals(polished) ** 2).sum() <= 2 * found.cost * (1 + 1e-9) else found.x
 
-    def starts(self) -> list[np.ndarray]:
-        """First differences, and each combination of price and levels that follows its own autoregression."""
-        later, earlier = np.vstack(list(self.later)), np.vstack(list(self.earlier))
-        size = np.linalg.norm(earlier, axis=0) + np.linalg.norm(later, axis=0)
-        transition = np.linalg.lstsq(earlier / size, later / size)[0]
-        directions = np.linalg.eig(transition).eigenvectors.real / size[:, None]
-        change = later - earlier
-        differenced = np.linalg.lstsq(change[:, 1:], change[:, 0])[0]
-        return [differenced, *(-each[1:] / each[0] for each in directions.T if each[0])]
+    def starts(self, amenities: int) -> Iterator[np.ndarray]:
+        """First differences, and each combination of price and levels that follows its own autoregression.
 
-    def _unobserved(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        mix = np.r_[1, -coefficients]
-        return self.later @ mix, self.earlier @ mix
+        The moments hold at exactly those combinations: the eigenvectors of the transition from one sale to
+        the next. They are taken over all cells and in the largest, with one coefficient for all periods.
+        """
+        periods = (self.later.shape[2] - 1) // amenities
+        common = np.eye(1 + amenities)[[0, *np.tile(1 + np.arange(amenities), periods)]]
+        later, earlier = self.later @ common, self.earlier[:, :, 0] @ common
+        change = np.vstack(list(later - earlier))
+        yield np.tile(np.linalg.lstsq(change[:, 1:], change[:, 0])[0], periods)
+        largest = np.argsort(-np.linalg.norm(earlier[:, :, 0], axis=1))[:_CELLS_SEARCHED]
+        for cells in (np.arange(len(later)), *largest[:, None]):
+            for mix in _eigenvectors(np.vstack(list(later[cells])), np.vstack(list(earlier[cells]))):
+                if mix[0]:
+                    yield np.tile(-mix[1:] / mix[0], periods)
 
     def _residuals(self, coefficients: np.ndarray) -> np.ndarray:
-        later, earlier = self._unobserved(coefficients)
-        return (later - self.persistence(coefficients)[:, None] * earlier).ravel()
+        later, earlier = self.unobserved(coefficients)
+        return (later - (earlier @ _left_inverse(earlier) @ later[:, :, None])[:, :, 0]).ravel()
 
     def _jacobian(self, coefficients: np.ndarray) -> np.ndarray:
-        earlier = self._unobserved(coefficients)[1]
-        residuals = self._residuals(coefficients).reshape(earlier.shape)
-        direct = self.later[:, :, 1:] - self.persistence(coefficients)[:, None, None] * self.earlier[:, :, 1:]
-        pull = np.einsum("cr,crk->ck", earlier, direct) + np.einsum(
-            "cr,crk->ck", residuals, self.earlier[:, :, 1:]
-        )
-        through_persistence = earlier[:, :, None] * (pull / (earlier**2).sum(axis=1)[:, None])[:, None, :]
-        return (through_persistence - direct).reshape(-1, len(coefficients))
+        """Golub and Pereyra's, which allows for the persistence moving with the coefficients."""
+        earlier = self.unobserved(coefficients)[1]
+        residuals = self._residuals(coefficients).reshape(earlier.shape[:2])
+        levels, inverse = self.earlier[..., 1:], _left_inverse(earlier)
+        direct = self.later[:, :, 1:] - np.einsum("crlk,cl->crk", levels, self.persistence(coefficients))
+        turn = inverse.transpose(0, 2, 1) @ np.einsum("cr,crlk->clk", residuals, levels)
+        return (earlier @ inverse @ direct + turn - direct).reshape(-1, len(coefficients))
 
 
-def choose_minimum(
-    projected: Criterion, actual: Criterion, pairs: float, spare_moments: int
-) -> tuple[np.ndarray, list[np.ndarray]]:
-    """The coefficients, and those at rival minima.
+def _left_inverse(columns: np.ndarray) -> np.ndarray:
+    """Of each cell's columns. The ridge is mere rounding, and serves where two of them coincide."""
+    transposed = columns.transpose(0, 2, 1)
+    gram = transposed @ columns
+    return np.linalg.solve(gram + np.eye(gram.shape[1]) * (1e-15 * gram + 1e-300), transposed)
 
-    The moments can hold at one point more than there are amenities, since an amenity that follows its own
-    autoregression mimics the unobserved attribute. Such a point has far larger innovations in price.
-    So among the least minimum and those that the data cannot tell from it, the smallest innovations win.
-    """
-    minima = [found for start in projected.starts() if (found := projected.minimise(start)) is not None]
-    if not minima:
-        raise not_identified()
-    persistence = [projected.persistence(each) for each in minima]
-    squares, innovations = (
-        np.array([criterion.squares(*point) for point in zip(minima, persistence, strict=True)])
-        for criterion in (projected, actual)
-    )
-    misfit = pairs * squares / innovations  # Sargan's statistic
-    close = np.flatnonzero(misfit <= 2 * max(misfit[np.argmin(squares)], spare_moments) + 10)
-    best, *others = close[np.argsort(innovations[close])]
-    rivals = [minima[each] for each in others if 1 + 1e-5 < innovations[each] / innovations[best] < 2]
-    return minima[best], rivals
+
+def _eigenvectors(later: np.ndarray, earlier: np.ndarray) -> np.ndarray:
+    """By row. A complex pair is two roots that noise has merged, and gives a start on either side."""
+    size = np.linalg.norm(earlier, axis=0) + np.linalg.norm(later, axis=0)
+    size[size == 0] = 1
+    vectors = np.linalg.eig(np.linalg.lstsq(earlier / size, later / size)[0]).eigenvectors
+    return (vectors.real + vectors.imag).T / size

@@ -88,13 +88,16 @@ def test_estimates_and_errors_equal_the_papers_equations_written_out(sales, clus
     printed = np.vstack([sums(slopes(point), residuals(point, late)), first])
     bread = np.linalg.inv(slopes(point).T @ slopes(point))
     terms = [*SLOPES, *(f"persistence:{cell}" for cell in pairs["cell"].unique())]
+    terms += [f"attribute:coefficient:square_feet:{cell}" for cell in pairs["cell"].unique()]
+    places, units = [0, 1, 2, 3, 4, 5, 11, 17], np.r_[np.ones(5), np.full(3, 1e-3)]
     for variance, scores in {"full": second - first, "printed": printed}.items():
         found = by_term(fit(sales, year_effects="instruments", cluster=cluster, murphy_topel=variance)).loc[
             terms
         ]
-        np.testing.assert_allclose(found["estimate"], point[:5], rtol=1e-6)
+        np.testing.assert_allclose(found["estimate"], units * point[places], rtol=1e-6)
         expected = np.sqrt(np.diag(bread @ scores.T @ scores @ bread) * factor)
-        np.testing.assert_allclose(found["std_error"], expected[:5], rtol=1e-6)
+        held = slice(None if variance == "full" else 5)
+        np.testing.assert_allclose(found["std_error"][held], (units * expected[places])[held], rtol=1e-6)
 
 
 def assert_like_statsmodels(found, formula, frame, names):
@@ -289,3 +292,38 @@ def test_sales_of_one_year_are_paired_in_order_of_date(sales):
     )
     both = pd.concat([early, late], ignore_index=True)
     assert_same_fit(fit(both.assign(sale_id=-both.index)), fit(both.assign(sale_id=both.index)), 1e-8)
+
+
+def test_the_mean_gradient_is_that_of_the_sales_and_the_price_curve_has_its_gradient(sales):
+    result = fit(sales)
+    found = by_term(result)
+    mean, slope = found.loc["mean_gradient"], found.loc["coefficient:pm10"]
+    assert mean["estimate"] == pytest.approx(result.gradients["gradient"].mean())
+    assert mean["estimate"] / mean["std_error"] == pytest.approx(slope["estimate"] / slope["std_error"])
+    assert mean["ci_high"] - mean["estimate"] == pytest.approx(1.96 * mean["std_error"], rel=1e-3)
+    curves = result.curves.query("series == 'late'").pivot(index="x", columns="curve", values="estimate")
+    derivative = np.gradient(0.07 * curves["price"], curves.index, edge_order=2)
+    np.testing.assert_allclose(derivative, curves["gradient"], rtol=1e-4)
+
+
+def test_correlations_and_attribute_prices_equal_direct_ones(sales):
+    result = fit(sales, cluster="tract")
+    found = by_term(result)
+    assert found.loc["correlation:pm10:ozone", "estimate"] == pytest.approx(
+        sales["pm10"].corr(sales["ozone"])
+    )
+    formula = "np.log(real_price) ~ pm10 + ozone + square_feet + county + C(year)"
+    in_period = by_term(result, "late").loc[["cross_section:attribute:coefficient:square_feet"]]
+    assert_like_statsmodels(in_period, formula, sales.query("market == 'late'"), ["square_feet"])
+
+    pairs = pairs_of(sales)
+    changes = pairs.assign(**{name: pairs[name] - pairs[f"{name}_1"] for name in ["log_price", *NAMES]})
+    own = "cell:(I(square_feet / 1000) + county + C(year % 3) + C(year_1 % 3))"
+    per_thousand = (
+        1000 * found.loc[["house_effects:attribute:coefficient:square_feet:early to late"]].iloc[:, 1:]
+    )
+    name = "cell[early to late]:I(square_feet / 1000)"
+    assert_like_statsmodels(per_thousand, f"log_price ~ pm10 + ozone + {own}", changes, [name])
+    elasticity = found.loc["attribute:elasticity:square_feet:early to late", "estimate"]
+    slope = found.loc["attribute:coefficient:square_feet:early to late", "estimate"]
+    assert elasticity == pytest.approx(slope * sales["square_feet"].mean())
