@@ -132,6 +132,21 @@ def extreme_note(rows: str, name: str, count: int, fences: Fences, advice: str) 
     return Note("extreme_values", message, count)
 
 
+def dropped_note(rows: str, name: str, count: int, fences: Fences) -> Note:
+    return Note("extremes_dropped", f"Left out {count:,} {rows} whose `{name}` is {fences}.", count)
+
+
+def screening_note(
+    rows: str, name: str, count: int, fences: Fences, key: str, drop_extremes: bool | Collection[str] | None
+) -> Note:
+    """For a study: a warning that names its `key`, or a count once that key is set."""
+    if is_dropped(name, drop_extremes):
+        return dropped_note(rows, name, count, fences)
+    advice = f'The table `suspect_rows` lists them. Mend them, or leave them out with {key} = ["{name}"]'
+    also = " or sample.price_tails" if name == "price" else ""
+    return extreme_note(rows, name, count, fences, f"{advice}{also}.")
+
+
 def _bulk(bins: np.ndarray, counts: np.ndarray) -> tuple[float, float]:
     """The 10th and 90th percentiles, rounded inwards so that a short column's last value is never one."""
     order = np.argsort(bins)

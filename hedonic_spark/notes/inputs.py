@@ -195,7 +195,7 @@ CODES = [
     warning(
         "unreadable_values",
         Topic.DOUBTFUL_VALUES,
-        "Some values of a frame cannot be read, and were taken as missing.",
+        "Some values are not what their column holds, such as text among numbers.",
         "Mend them.",
     ),
     info("match_rate", "How many rows of one input find their partner in another."),

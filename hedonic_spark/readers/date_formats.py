@@ -7,9 +7,9 @@ from functools import partial
 import pyarrow as pa
 
 from hedonic_spark.readers.expressions import Expr, on_arrow
+from hedonic_spark.readers.values import DATE_YEARS
 from hedonic_spark.study.sources import DAY_COUNTS
 
-_FIRST_YEAR, _LAST_YEAR = 1800, 2099
 _LAST_TWO_DIGIT_YEAR = 2049
 _DIGITS = {"%Y": 4, "%y": 2, "%m": 2, "%d": 2, "%j": 3, "%H": 2, "%M": 2, "%S": 2}
 _WITHIN_YEAR = "%[mbBjUWVxc]"
@@ -28,7 +28,7 @@ def _dates(date_format: str, texts: pa.Array) -> pa.Array:
             date = None if text is None else read(text, date_format)
         except (ValueError, OverflowError):
             return None
-        return date if date and _FIRST_YEAR <= date.year <= _LAST_YEAR else None
+        return date if date and DATE_YEARS[0] <= date.year <= DATE_YEARS[1] else None
 
     distinct = texts.dictionary_encode()
     return pa.array(map(date_of, distinct.dictionary.to_pylist()), pa.date32()).take(distinct.indices)

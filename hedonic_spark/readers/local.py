@@ -13,7 +13,17 @@ from hedonic_spark.errors import InputError
 from hedonic_spark.readers import columnar, text, workbooks
 from hedonic_spark.readers.expressions import evaluate
 from hedonic_spark.readers.layout import Described
-from hedonic_spark.readers.row import BROKEN_WIDTH, SKIPPED_WIDTH, Plan, Reader, Row, Status, reject_columns
+from hedonic_spark.readers.row import (
+    BROKEN_WIDTH,
+    SKIPPED_WIDTH,
+    Count,
+    Plan,
+    Reader,
+    Row,
+    Status,
+    Unusual,
+    reject_columns,
+)
 from hedonic_spark.readers.tally import (
     EXAMPLES,
     Tally,
@@ -66,9 +76,7 @@ def read_local(reader: Reader, described: Described, source: str = "", head: boo
         cells = head_cells(described, plan.cells)
     else:
         cells = pa.Table.from_batches(cell_batches(described, plan.cells), cell_schema(plan.cells))
-    typed, counts = _apply(plan, cells)
-    if unusual := conventions(reader, described, counts)[0]:
-        typed, counts = _apply(Row(reader, described, unusual).plan(), cells)
+    typed, counts, unusual = typed_cells(reader, described, cells, plan)
 
     lines, status = cells["_line"].to_numpy(), typed["_status"].to_numpy().copy()
     last_row = lines[status <= Status.REJECTED].max(initial=0)
@@ -96,6 +104,16 @@ def read_local(reader: Reader, described: Described, source: str = "", head: boo
     )
     rows = _with(rows, "file", described.file.label)
     return LocalReading(_with(rows, "source", source), _with(rejects, "source", source), tally)
+
+
+def typed_cells(
+    reader: Reader, described: Described, cells: pa.Table, plan: Plan | None = None
+) -> tuple[pa.Table, dict[Count, int], Unusual]:
+    """The columns and verdicts, the counts, and the conventions that the cells turned out to follow."""
+    typed, counts = _apply(plan or Row(reader, described, frozenset()).plan(), cells)
+    if unusual := conventions(reader, described, counts)[0]:
+        typed, counts = _apply(Row(reader, described, unusual).plan(), cells)
+    return typed, counts, unusual
 
 
 def local_problems(reader: Reader, reading: LocalReading, share: float) -> Sequence[InputError]:

@@ -1,5 +1,6 @@
 """How numbers, dates and ids are spelt. A rule takes trimmed text, and gives null if it cannot read it."""
 
+import re
 import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,6 +16,8 @@ _MISSING = (
     *(f"-{nines}{tail}" for nines in ("999", "9999") for tail in ("", ".0", ".00", ",0", ",00")),
     *("-999.9", "-999.99", "-9999.9", "-9999.99", "-999,9", "-9999,9"),
 )
+MISSING_CODES = (-999, -9999, -999.9, -999.99, -9999.9, -9999.99)
+"""Those of them that a column of numbers can hold."""
 _SPELLINGS = {form for word in _MISSING for form in (word, word.lower(), word.upper(), word.title())}
 FAILED_FORMULAS = ("#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "inf", "-inf", "Inf", "-Inf")
 NONE = ("None", "none", "NONE")
@@ -51,6 +54,9 @@ _ROUNDED_ID = (
 )
 _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\u2060\ufeff"))
 IDLE_ZEROS = r"^(-?)0*(\d+)(?:(\.\d*[1-9])0*|\.0*)?$"
+PLAIN_NUMBER = r"^-?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?$"
+DATE_YEARS = (1800, 2099)
+"""The first and last year of a date. Beyond them lie databases' placeholders, such as 9999-12-31."""
 YEAR_ONLY = r"^\d{4}(?:\.0+)?$"
 
 
@@ -148,6 +154,11 @@ def label(text: Expr) -> Expr:
     return on_arrow(_tidied, text)
 
 
+def look_of(label: Expr) -> Expr:
+    """What labels share that differ only in case, or in spacing and punctuation after a letter."""
+    return label.upper().replace("(\\pL)[ ._,'\u2019]+", r"\1")
+
+
 def joined(parts: Sequence[Expr]) -> Expr:
     """One id from several, as in `501-10`; null if any is. A part's own dashes are doubled."""
     escaped = [part.replace("-", "--") for part in parts]
@@ -178,6 +189,11 @@ def full_tract(cell: Expr) -> Expr:
     """Eleven digits from a tract's GEOID, with or without its `14000US`, or from a block's."""
     code = cell.replace(r"^\d{5,7}US")
     return coalesce(digits(code, 10, 11), digits(code, 14, 15).left(11), digits(code, 12, 12).left(11))
+
+
+def masked(key: str) -> str:
+    """An id for a message. One that could be a name, as it has a space or no digit, loses its letters."""
+    return key if re.fullmatch(r"\S*\d\S*", key) else re.sub(r"[^\W\d_]", "x", key)
 
 
 def _tidied(texts: pa.Array) -> pa.Array:

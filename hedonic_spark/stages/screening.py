@@ -13,10 +13,14 @@ from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
 from hedonic_spark.estimators import extremes
-from hedonic_spark.estimators.extremes import BINS_PER_LOG, Fences, Scale
+from hedonic_spark.estimators.extremes import BINS_PER_LOG, Fences, Scale, screening_note
 from hedonic_spark.estimators.result import Note, stack
+from hedonic_spark.readers.doubts import look_alike_note
+from hedonic_spark.readers.expressions import column, select
+from hedonic_spark.readers.values import PLAIN_NUMBER, look_of
 from hedonic_spark.store.tables.ingest import MOST_LISTED, SUSPECT_ROWS
 
+_STRAY_TEXT_SHARE = 0.05
 _PLACES = ("sale_id", "file", "line", "site", "year")
 """The columns of `suspect_rows` by which a row is found."""
 
@@ -32,6 +36,8 @@ class Screening:
     counts: Mapping[tuple[str, str], int]
     medians: Mapping[tuple[str, str], float]
     """Of every unit and column, to within 5%."""
+    sizes: Mapping[tuple[str, str], int]
+    """How many values each unit and column has."""
     listed: pd.DataFrame
     """Rows of `suspect_rows`."""
 
@@ -39,10 +45,10 @@ class Screening:
         """Whether a row has an extreme value in one of the columns that a `drop_extremes` key covers."""
         extreme = F.lit(False)
         for name, value in self.columns.items():
-            own = {unit: fences for (unit, column), fences in self.fences.items() if column == name}
-            if own and extremes.is_dropped(name, drop_extremes):
-                low = _by_unit(self.unit, {unit: fences.low for unit, fences in own.items()})
-                high = _by_unit(self.unit, {unit: fences.high for unit, fences in own.items()})
+            by_unit = {unit: fences for (unit, own), fences in self.fences.items() if own == name}
+            if by_unit and extremes.is_dropped(name, drop_extremes):
+                low = _by_unit(self.unit, {unit: fences.low for unit, fences in by_unit.items()})
+                high = _by_unit(self.unit, {unit: fences.high for unit, fences in by_unit.items()})
                 extreme = extreme | F.coalesce((value < low) | (value > high), F.lit(False))
         return extreme
 
@@ -57,17 +63,6 @@ class Screening:
         ]
 
 
-def screening_note(
-    rows: str, name: str, count: int, fences: Fences, key: str, drop_extremes: bool | Collection[str] | None
-) -> Note:
-    """A warning that names the key, or a count once the key is set."""
-    if extremes.is_dropped(name, drop_extremes):
-        return Note("extremes_dropped", f"Left out {count:,} {rows} whose `{name}` is {fences}.", count)
-    advice = f'The table `suspect_rows` lists them. Mend them, or leave them out with {key} = ["{name}"]'
-    also = " or sample.price_tails" if name == "price" else ""
-    return extremes.extreme_note(rows, name, count, fences, f"{advice}{also}.")
-
-
 def screen(
     frame: DataFrame,
     columns: Mapping[str, Column],
@@ -77,18 +72,54 @@ def screen(
     """Screen numeric columns, given by the name that a user knows. `unit` is `region` or `source`."""
     scales = {name: scale_of(name) for name in columns}
     judged = {name: _judged(value, scales[name]) for name, value in columns.items()}
-    fences, medians = {}, {}
+    fences, medians, sizes = {}, {}, {}
     for (own, name), bins in _histograms(frame, judged, scales, unit):
         found = extremes.fences_of(bins["bin"].to_numpy(), bins["count"].to_numpy(), scales[name])
         if found.outside([bins["least"].min(), bins["most"].max()]).any():
             fences[own, name] = found
         running = bins["count"].cumsum()
+        sizes[own, name] = int(running.iloc[-1])
         medians[own, name] = float(bins["bin"][running >= running.iloc[-1] / 2].iloc[0])
     if not fences:
-        return Screening(unit, judged, {}, {}, medians, no_suspects())
+        return Screening(unit, judged, {}, {}, medians, sizes, no_suspects())
     listed = first_listed(_outside(frame, judged, fences, unit), unit)
     counts = listed.groupby([unit, "column"])["total"].first().astype(int).to_dict()
-    return Screening(unit, judged, fences, counts, medians, listed.drop(columns="total"))
+    return Screening(unit, judged, fences, counts, medians, sizes, listed.drop(columns="total"))
+
+
+def number_in(text: Column) -> Column:
+    """An attribute as a number. The pattern spares Java an exception for each value that is not one."""
+    return F.when(text.rlike(PLAIN_NUMBER), text).try_cast("double")
+
+
+def survey_labels(frame: DataFrame, columns: Mapping[str, Column], unit: str = "region") -> pd.DataFrame:
+    """For each unit and `column`: the rows that hold `texts`, and the labels that look `alike`."""
+    cells = [F.struct(F.lit(name).alias("column"), text.alias("label")) for name, text in columns.items()]
+    long = frame.select(unit, F.inline(F.array(*cells))).where(~F.col("label").rlike(PLAIN_NUMBER))
+    labels = long.groupBy(unit, "column", "label").count()
+    kept = {name: column(name) for name in (unit, "column", "count")}
+    looks = select({**kept, "look": look_of(column("label"))}, labels)
+    twins = looks.groupBy(unit, "column", "look").agg(
+        F.sum("count").alias("texts"), F.count("*").alias("labels")
+    )
+    alike = F.sum(F.when(F.col("labels") > 1, F.col("labels")).otherwise(0))
+    surveyed = twins.groupBy(unit, "column").agg(F.sum("texts").alias("texts"), alike.alias("alike"))
+    return surveyed.toArrow().to_pandas().sort_values([unit, "column"])
+
+
+def label_notes(surveyed: pd.DataFrame, sizes: Mapping[tuple[str, str], int], unit: str) -> list[Note]:
+    """From a unit's rows of the survey: labels that look alike, and a little text among numbers."""
+    notes = []
+    for name, texts, alike in surveyed[["column", "texts", "alike"]].to_numpy():
+        if texts <= _STRAY_TEXT_SHARE * sizes.get((unit, name), 0):
+            message = (
+                f"`{name}` holds numbers, but text in {texts:,} rows. A price model takes those as missing, "
+                "and a demand model takes the whole column as categories."
+            )
+            notes.append(Note("unreadable_values", message, texts))
+        elif alike:
+            notes.append(look_alike_note(name, alike))
+    return notes
 
 
 def first_listed(suspects: DataFrame, unit: str = "region") -> pd.DataFrame:

@@ -72,6 +72,13 @@ class MappedSource(Source):
     """The workbook's sheet. Needed only when several have the columns."""
 
 
+class ScreenedSource(MappedSource):
+    """A table whose numbers are screened as it is read."""
+
+    drop_extremes: DropExtremes = False
+    """Leave out rows with an extreme value: `true`, or a list of the columns that the warnings name."""
+
+
 class PlaceColumns(Section):
     """What the sales file or the houses file may say about a house."""
 
@@ -254,12 +261,10 @@ class ChoiceColumns(Section):
     """What is estimated on its own. Default: one region, `all`."""
 
 
-class Choices(MappedSource):
+class Choices(ScreenedSource):
     """Implicit prices estimated elsewhere."""
 
     columns: ChoiceColumns
     """Which column holds what."""
     attributes: list[str] = Field(default_factory=list)
     """Further columns to carry, for covariates and instruments."""
-    drop_extremes: DropExtremes = False
-    """Leave out purchases with an extreme `level`, `gradient` or attribute: `true`, or a list of those."""

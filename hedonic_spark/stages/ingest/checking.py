@@ -19,7 +19,8 @@ from hedonic_spark.stages.ingest.inputs import Input
 from hedonic_spark.study.schema import Study
 
 WHOLE_BYTES = 6_000_000
-"""How much of one reader's files is read whole; of the rest, only heads."""
+"""How much of one reader's files is read whole before a run; of the rest, only heads."""
+_THOROUGH_TIMES = 5
 HEADS_A_LAYOUT = 10
 """Before a run, no more heads than this are read: ingest checks every row anyway."""
 
@@ -36,7 +37,12 @@ class Checking:
     """Gathers what was detected and what is wrong."""
 
     def __init__(self, study: Study, only: Collection[str] | None) -> None:
-        self.study, self._only = study, only
+        self.study = study
+        self._only = only
+        self.thorough = only is None
+        """True for `hedonic check`. Before a run only problems matter, since the stages give the warnings."""
+        self.seen: dict[str, Seen] = {}
+        """What each reader last gave, by its key."""
         self.detected: dict[str, list[str]] = {}
         self.problems: list[HedonicError] = []
         self.sales: Seen | None = None
@@ -56,16 +62,21 @@ class Checking:
 
     def read(self, reader: Reader, inputs: Iterable[Input], whole: bool = False) -> Seen | None:
         """None when there is nothing to read or a file has a problem. `whole` reads files of any size."""
-        readings, known, left = [], len(self.problems), WHOLE_BYTES
-        heads, skipped = Counter[Layout](), False
+        readings = []
+        known = len(self.problems)
+        left = WHOLE_BYTES * _THOROUGH_TIMES if self.thorough else WHOLE_BYTES
+        heads = Counter[Layout]()
+        skipped = False
         for file in (file for each in inputs for file in each.files[reader.key]):
             with self.gathering():
                 for described in map(reader.describe, members(file)):
                     lines = self.detected[f"{reader.key}: {described.file.label}"] = [described.summary()]
                     fits = whole or described.unpacked_bytes <= left
-                    left -= fits * described.unpacked_bytes
-                    heads[described.layout] += not fits
-                    if self._only is not None and not fits and heads[described.layout] > HEADS_A_LAYOUT:
+                    if fits:
+                        left -= described.unpacked_bytes
+                    else:
+                        heads[described.layout] += 1
+                    if not self.thorough and not fits and heads[described.layout] > HEADS_A_LAYOUT:
                         skipped = True
                         continue
                     readings.append(reading := read_local(reader, described, head=not fits))
@@ -75,9 +86,9 @@ class Checking:
             return None
         self.note(reader.key, notes_of(reader, [each.tally for each in readings]))
         rows = pa.concat_tables([each.rows for each in readings], promote_options="default")
-        return Seen(
-            rows.to_pandas(date_as_object=False), not skipped and all(each.tally.whole for each in readings)
-        )
+        complete = not skipped and all(each.tally.whole for each in readings)
+        self.seen[reader.key] = Seen(rows.to_pandas(date_as_object=False), complete)
+        return self.seen[reader.key]
 
     def note(self, label: str, notes: Iterable[Note]) -> None:
         for note in notes:

@@ -2,15 +2,21 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
+
 from hedonic_spark.errors import InputError
+from hedonic_spark.estimators.result import Note
 from hedonic_spark.readers.expressions import quoted
 from hedonic_spark.readers.mapped import choices_reader, mapped_reader, tract_of
 from hedonic_spark.readers.row import Reader, Row
+from hedonic_spark.readers.values import masked
 from hedonic_spark.stages.ingest.checking import Checking, no_rows
 from hedonic_spark.stages.ingest.inputs import Finder, Input
 from hedonic_spark.stages.ingest.loading import Loading
+from hedonic_spark.stages.ingest.previews import choice_doubts
 from hedonic_spark.stages.ingest.role import Role
 from hedonic_spark.stages.ingest.rows import with_attributes
 from hedonic_spark.study.schema import Study
@@ -31,6 +37,8 @@ class Mapped:
     """From the reader's columns to the table's."""
     settings: Any = None
     """What affects the rows besides `source`."""
+    doubts: Callable[[pd.DataFrame], list[Note]] = lambda _: []
+    """What `hedonic check` says of the reader's rows."""
 
 
 def mapped_role(role: str, sections: Callable[[Study], Iterator[Mapped]]) -> Role:
@@ -48,6 +56,8 @@ def mapped_role(role: str, sections: Callable[[Study], Iterator[Mapped]]) -> Rol
             seen = checking.read(each.reader, [unit]) if checking.wants(unit) else None
             if seen and seen.whole and seen.rows.empty:
                 checking.problems.append(no_rows(each.reader, each.source.path))
+            elif seen and checking.thorough:
+                checking.note(each.reader.key, each.doubts(seen.rows))
 
     def load(loading: Loading, own: Sequence[Input]) -> None:
         for each, unit in zip(sections(loading.study), own, strict=True):
@@ -66,15 +76,18 @@ def _choices(study: Study) -> Iterator[Mapped]:
     reader = choices_reader(choices)
 
     def finish(loading: Loading, rows: "DataFrame") -> "DataFrame":
+        from hedonic_spark.stages.ingest.screens import screened_choices  # needs Spark
+
         files = ", ".join(quoted(tally.described.file.label) for tally in loading.tallies(reader))
         rows = rows.selectExpr(
             "*", f"shiftleft(array_position(array({files}), file) - 1, 32) + line AS position"
         )
         kept = [name for name in rows.columns if name != "household_id"]
         household = "coalesce(household_id, concat('row ', position)) AS household_id"
+        rows = screened_choices(loading, choices, rows)
         return with_attributes(rows.selectExpr(*kept, household), choices.attributes)
 
-    yield Mapped("choices", choices, reader, finish)
+    yield Mapped("choices", choices, reader, finish, doubts=partial(choice_doubts, choices))
 
 
 def _crosswalk(study: Study) -> Iterator[Mapped]:
@@ -97,7 +110,9 @@ def _new_levels(study: Study) -> Iterator[Mapped]:
         def finish(_: Loading, rows: "DataFrame", name: str = name, path: str = levels.path) -> "DataFrame":
             rows = rows.selectExpr("source", f"{quoted(name)} AS policy", "key", "level").dropna().distinct()
             if twice := rows.groupBy("key").count().where("count > 1").orderBy("key").take(1):
-                raise InputError(f"gives {twice[0]['key']!r} several levels.", "Keep one row for each.", path)
+                raise InputError(
+                    f"gives {masked(twice[0]['key'])!r} several levels.", "Keep one row for each.", path
+                )
             return rows
 
         columns = {

@@ -12,6 +12,7 @@ from hedonic_spark.stages.ingest.loading import Loading
 from hedonic_spark.stages.ingest.mapped import Mapped, mapped_role
 from hedonic_spark.study.migration import CRIME_COLUMNS, HOUSE_PRICE_COLUMNS, Earners, Migration, Places
 from hedonic_spark.study.schema import Study
+from hedonic_spark.study.sources import Parts, parts_of
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -29,7 +30,7 @@ def _sections(study: Study) -> Iterator[Mapped]:
     for name, source in (("people", migration.people), ("wages", migration.wages)):
         if source is not None:
             reader = _earners_reader(f"migration.{name}", source)
-            yield Mapped(f"migration_{name}", source, reader, partial(_finish_earners, source))
+            yield Mapped(f"migration_{name}", source, reader, partial(_finish_earners, reader, source))
     if migration.places is not None:
         yield _places(migration, migration.places)
 
@@ -41,6 +42,7 @@ def _ages(source: Earners) -> dict[str, str]:
 
 def _earners_reader(key: str, source: Earners) -> Reader:
     named = source.columns.model_dump(exclude={"age"}) | _ages(source)
+    wanted = [name for theirs in named.values() for name in parts_of(theirs)]
 
     def rules(row: Row) -> dict[str, Expr]:
         typed = {ours: _TYPES.get(ours, Row.number)(row, theirs) for ours, theirs in named.items()}
@@ -52,7 +54,7 @@ def _earners_reader(key: str, source: Earners) -> Reader:
             )
         return typed
 
-    return Reader(key, rules, [*filter(None, named.values()), *source.place_indicators.values()], source)
+    return Reader(key, rules, [*wanted, *source.place_indicators.values()], source)
 
 
 def _indicated_place(row: Row, source: Earners) -> Expr:
@@ -77,11 +79,14 @@ def _as_key(place: str) -> str:
     return str(int(place)) if place.isdecimal() else place
 
 
-def _finish_earners(source: Earners, _: Loading, rows: "DataFrame") -> "DataFrame":
+def _finish_earners(reader: Reader, source: Earners, loading: Loading, rows: "DataFrame") -> "DataFrame":
+    from hedonic_spark.stages.ingest.screens import screened_incomes  # needs Spark
+
     age = " + ".join([*_ages(source), f"{float(source.add_to_age)!r}D"])
     income = f"{'exp(income)' if source.log_income else 'income'} * {float(source.income_scale)!r}D"
     others = [f"`{name}`" for name in rows.columns if name != "income"]
-    return rows.selectExpr(*others, f"{age} AS age", f"{income} AS income")
+    rows = rows.selectExpr(*others, f"{age} AS age", f"{income} AS income")
+    return screened_incomes(loading, reader.key, source, rows)
 
 
 def _places(migration: Migration, source: Places) -> Mapped:
@@ -89,7 +94,7 @@ def _places(migration: Migration, source: Places) -> Mapped:
     parts = named.model_dump(include={*CRIME_COLUMNS, *HOUSE_PRICE_COLUMNS}, exclude_none=True)
     numbers = parts | {name: name for name in (*migration.attributes, *migration.fixed_attributes)}
     aliases = attribute_columns(numbers)
-    columns: dict[str, tuple[str | None, Typed]] = {
+    columns: dict[str, tuple[Parts | None, Typed]] = {
         "place": (named.place, Row.key),
         "period": (named.period, year_of),
         "place_region": (named.region, Row.key),
@@ -101,9 +106,15 @@ def _places(migration: Migration, source: Places) -> Mapped:
     )
     pairs = ", ".join(f"{quoted(name)}, {alias}" for name, alias in aliases.items())
     attributes = f"cast(map({pairs}) AS map<string,double>) AS attributes"
-    return Mapped(
-        "migration_places", source, reader, lambda _, rows: rows.selectExpr("*", attributes), numbers
-    )
+
+    def finish(loading: Loading, rows: "DataFrame") -> "DataFrame":
+        from hedonic_spark.stages.ingest.screens import screen_places  # needs Spark
+
+        valued = [*migration.attributes, *migration.fixed_attributes]
+        screen_places(loading, rows, {name: aliases[name] for name in valued})
+        return rows.selectExpr("*", attributes)
+
+    return Mapped("migration_places", source, reader, finish, numbers)
 
 
 MIGRATION = mapped_role("migration", _sections)

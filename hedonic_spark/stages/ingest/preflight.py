@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from hedonic_spark.errors import HedonicError
 from hedonic_spark.stages.ingest.checking import Checking
 from hedonic_spark.stages.ingest.inputs import Finder
+from hedonic_spark.stages.ingest.matches import check_joins
 from hedonic_spark.stages.ingest.sources import ROLES
 from hedonic_spark.study.schema import Study
 
@@ -24,4 +25,6 @@ def inspect(study: Study, only: Collection[str] | None = None) -> Inspection:
     for role in ROLES:
         with checking.gathering():
             role.check(checking, role.inputs(study, Finder(checking.problems)))
+    with checking.gathering():
+        check_joins(checking)
     return Inspection(checking.detected, list({str(each): each for each in checking.problems}.values()))

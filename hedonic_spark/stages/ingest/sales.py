@@ -15,6 +15,8 @@ from hedonic_spark.stages.ingest.checking import Checking, Seen, no_rows
 from hedonic_spark.stages.ingest.deeds import finished, notes_by_source, with_ids
 from hedonic_spark.stages.ingest.inputs import Finder, Input
 from hedonic_spark.stages.ingest.loading import Loading
+from hedonic_spark.stages.ingest.matches import match_boundaries
+from hedonic_spark.stages.ingest.previews import sale_doubts, unknown_extremes, with_house_facts
 from hedonic_spark.stages.ingest.role import Role
 from hedonic_spark.study.schema import Study
 from hedonic_spark.study.sources import Sales
@@ -50,6 +52,7 @@ def _check(checking: Checking, inputs: Sequence[Input]) -> None:
     ):
         cause = f"maps no coordinates, which the amenity `{needy[0]}` needs."
         checking.problems.append(InputError(cause, "Map `latitude` and `longitude`.", place="sales.columns"))
+    checking.problems += unknown_extremes(study)
     houses, deeds = _split(inputs)
     if sales.houses is not None:
         checking.read(houses_reader(sales, sales.houses), filter(checking.wants, houses))
@@ -61,7 +64,12 @@ def _check(checking: Checking, inputs: Sequence[Input]) -> None:
         return
     reader = _reader(sales, inputs)
     if seen := checking.read(reader, wanted):
-        checking.sales = seen = Seen(seen.rows, seen.whole and len(wanted) == len(deeds))
+        rows = seen.rows
+        if facts := checking.seen.get("sales.houses"):
+            rows = with_house_facts(rows, facts.rows)
+        checking.sales = seen = Seen(rows, seen.whole and len(wanted) == len(deeds))
+        if checking.thorough:
+            checking.note("sales", sale_doubts(study, rows))
         if seen.whole and seen.rows.empty:
             checking.problems.append(no_rows(reader, sales.path))
         elif seen.whole and study.years and not seen.rows["year"].between(*study.years).any():
@@ -74,9 +82,9 @@ def _check(checking: Checking, inputs: Sequence[Input]) -> None:
         if 0 < sum(file.size for file in files) <= _CHECKED_BOUNDARY_BYTES:
             from hedonic_spark.readers.tracts import read_boundaries  # shapely is slow to import
 
-            checking.detected[f"{_TRACTS} {census}".strip()] = [
-                f"{len(read_boundaries(files).tracts):,} tracts"
-            ]
+            boundaries = read_boundaries(files)
+            checking.detected[f"{_TRACTS} {census}".strip()] = [f"{len(boundaries.tracts):,} tracts"]
+            match_boundaries(checking, census, boundaries.tracts_at)
 
 
 def _check_repeats(checking: Checking, sales: Sales, rows: pd.DataFrame) -> None:

@@ -60,6 +60,8 @@ def minimal_rules(study: Study, located: bool) -> Iterator[Rule]:
     if located:
         yield where("no_coordinates", F.col("latitude").isNull() | F.col("longitude").isNull())
     yield Rule("duplicate", _duplicate)
+    if study.sales is not None and study.sales.columns.deed:
+        yield Rule("same_deed", _same_deed)
     yield Rule("sold_twice_in_a_year", lambda sales: whole_house(sales, previous("year") == F.col("year")))
 
 
@@ -67,7 +69,9 @@ def attribute_rules(
     study: Study, attributes: list[str], has_year_built: bool
 ) -> tuple[list[Rule], list[Note]]:
     """Rules on a sale's own record, and a note of those that the sales file cannot serve."""
-    settings, rules, skipped = study.sample.resolved(), [], []
+    settings = study.sample.resolved()
+    rules = []
+    skipped = []
     if settings.multi_parcel:
         rules.append(where("multi_parcel", F.col("multi_parcel")))
     if settings.year_built and has_year_built:
@@ -124,6 +128,16 @@ def _duplicate(sales: DataFrame) -> DataFrame:
     order = house().orderBy(live().desc(), "date", "price", "sale_id", rest)
     same = (F.lag("date").over(order) == F.col("date")) & (F.lag("price").over(order) == F.col("price"))
     return sales.withColumn("fails", same)
+
+
+def _same_deed(sales: DataFrame) -> DataFrame:
+    """A deed's later dates, such as that of its recording. Some counties number deeds anew each year."""
+    order = house().orderBy(live().desc(), "document", "price", "date", "sale_id")
+    same = (F.lag("document").over(order) == F.col("document")) & (
+        F.lag("price").over(order) == F.col("price")
+    )
+    within_a_year = F.datediff("date", F.lag("date").over(order)) < 365
+    return sales.withColumn("fails", same & within_a_year)
 
 
 def _movement(movement: Movement, sales: DataFrame) -> DataFrame:

@@ -9,8 +9,10 @@ from pyspark.sql import functions as F
 from hedonic_spark.errors import InputError
 from hedonic_spark.estimators.result import Note
 from hedonic_spark.readers.cpi import to_base_year
+from hedonic_spark.readers.values import masked
 from hedonic_spark.stages.context import Context
 from hedonic_spark.stages.sample.appreciation import judge_appreciation
+from hedonic_spark.stages.sample.doubts import FLAGS, Doubts, with_flags
 from hedonic_spark.stages.sample.rules import Rule, attribute_rules, later_rules, live, minimal_rules
 from hedonic_spark.store.tables.sample import SAMPLE
 from hedonic_spark.study.markets import Markets
@@ -20,8 +22,11 @@ _PIECE_SALES = 100_000
 
 
 def run(context: Context) -> int:
-    study, cpi = context.study, context.small("cpi")
-    rules, notes = _rules(context)
+    """Write `sample`, `dropped`, `attrition` and `suspect_rows`, and return the number of sales kept."""
+    study = context.study
+    cpi = context.small("cpi")
+    doubts = Doubts(context)
+    rules, notes = _rules(context, doubts)
     sales = context.regional("sales").withColumns(
         {
             "property_id": F.coalesce("property_id", F.concat(F.lit("sale "), "sale_id")),
@@ -30,18 +35,30 @@ def run(context: Context) -> int:
             "rule": F.lit(None).cast("string"),
         }
     )
-    sales = _in_pieces(context, sales.select(*SAMPLE.names, "multi_parcel", "rule"))
+    sales = _in_pieces(context, sales.select(*SAMPLE.names, *_evidence(study), "rule"))
     for rule in rules:
         sales = rule.apply(sales)
-    sales = context.keep(sales)
+    sales = context.keep(with_flags(sales))
     counts = _counts(sales)
     _check(study, sales, counts[counts["rule"].isna()], cpi)
     context.write("sample", sales.where(live()))
     context.write("dropped", sales.where(~live()))
     context.write("attrition", attrition(counts, [rule.name for rule in rules]))
+    doubts.examine(sales, counts)
     for region, own in counts.groupby("region"):
-        context.note(region, [*notes, *_region_notes(study, own)])
+        context.note(region, [*notes, *_region_notes(study, own), *doubts.notes[region]])
     return int(counts.loc[counts["rule"].isna(), "sales"].sum())
+
+
+def _evidence(study: Study) -> list[str]:
+    """The columns of `sales` that only the rules and the doubts read."""
+    assert study.sales is not None
+    names = ["multi_parcel"]
+    if study.sales.columns.deed:
+        names.append("document")
+    if not study.sales.columns.property_id:
+        names.append("source")
+    return names
 
 
 def _in_pieces(context: Context, sales: DataFrame) -> DataFrame:
@@ -94,11 +111,11 @@ def attrition(counts: pd.DataFrame, rules: list[str]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["region", "step", "rule", "dropped", "remaining"])
 
 
-def _rules(context: Context) -> tuple[list[Rule], list[Note]]:
+def _rules(context: Context, doubts: Doubts) -> tuple[list[Rule], list[Note]]:
     study = context.study
     assert study.sales is not None
     own, notes = attribute_rules(study, study.sales.attributes, study.sales.maps("year_built"))
-    rules = [*minimal_rules(study, study.sales.maps("latitude")), *own]
+    rules = [*minimal_rules(study, study.sales.maps("latitude")), *own, *doubts.dropping_rules()]
     if settings := study.sample.resolved().appreciation:
         rules.append(Rule("appreciation", partial(judge_appreciation, context, settings)))
     return [*rules, *later_rules(study, context.keep)], notes
@@ -107,7 +124,9 @@ def _rules(context: Context) -> tuple[list[Rule], list[Note]]:
 def _counts(sales: DataFrame) -> pd.DataFrame:
     return (
         sales.groupBy("region", "rule", "year")
-        .agg(F.count("*").alias("sales"), F.count_if("multi_parcel").alias("multi_parcel"))
+        .agg(
+            F.count("*").alias("sales"), *(F.count_if(flag).alias(flag) for flag in ("multi_parcel", *FLAGS))
+        )
         .toPandas()
     )
 
@@ -119,7 +138,7 @@ def _check(study: Study, sales: DataFrame, kept: pd.DataFrame, cpi: pd.DataFrame
         raise InputError(cause, "Use a file that covers those years, or narrow `years`.", study.cpi.path)
     repeated = sales.where(live()).groupBy("region", "sale_id").count().where(F.col("count") > 1)
     if (example := repeated.agg(F.min("sale_id")).collect()[0][0]) is not None:
-        cause = f"gives different sales the same sale_id, such as {example!r}."
+        cause = f"gives different sales the same sale_id, such as {masked(example)!r}."
         remedy = "Map a unique column, or leave `sale_id` out so that one is derived."
         raise InputError(cause, remedy, str(study.sales.path), "sales.columns.sale_id")
 
