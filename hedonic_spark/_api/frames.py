@@ -94,6 +94,8 @@ def read_choices(
     measured = [name for name in rows if str(name).partition(":")[0] in ("level", *_ESTIMATED)]
     for name in measured:
         rows[name] = reader.numbers(rows[name], coded=not name.startswith(_ESTIMATED))
+    if "trusted" in rows:
+        rows["trusted"] = reader.flags(rows["trusted"])
     if "weight" in rows:
         rows["weight"] = reader.attribute(rows["weight"])
     attributes = [name for name in dict.fromkeys(needed) if name not in (*measured, *_IDS, "market", "year")]
@@ -110,17 +112,20 @@ def read_choices(
 
 
 def read_migration(
-    frames: dict[str, pd.DataFrame], attributes: Sequence[str], drop_extremes: DropExtremes = False
+    people: pd.DataFrame,
+    places: pd.DataFrame | None,
+    wages: pd.DataFrame | None,
+    attributes: Sequence[str],
+    drop_extremes: DropExtremes = False,
 ) -> list[Note]:
-    """Type, in place, our own copies of `people` and of any `places` and `wages`."""
+    """Type our own copies of the migration model's frames, in place."""
     reader = FrameReader()
-    frames["people"]["person"] = reader.ids(frames["people"]["person"])
+    given = {"places": places, "people": people, "wages": wages}
+    frames = {what: rows for what, rows in given.items() if rows is not None}
+    people["person"] = reader.ids(people["person"])
     for names in (["place", "birthplace"], ["group"], ["region"]):
         # Read as one column, so that every frame spells a place as the place table does.
-        held = [
-            (frames[what], name) for what in ("places", "people", "wages") if what in frames for name in names
-        ]
-        held = [(rows, name) for rows, name in held if name in rows]
+        held = [(rows, name) for rows in frames.values() for name in names if name in rows]
         if held:
             cells = pd.concat([reader.labels(rows[name]) for rows, name in held], ignore_index=True)
             spelt = _labels(reader, cells.rename(names[0])).to_numpy()
@@ -137,6 +142,22 @@ def read_migration(
             extreme = _screen(reader, rows, screened, f"rows of `{what}`", drop_extremes)
             rows["income"] = rows["income"].mask(extreme)
     return reader.notes
+
+
+def sales_frame(sales: object, model: PriceModel) -> tuple[pd.DataFrame, pd.Series]:
+    return read_sales(sales, model)[:2]
+
+
+def choices_frame(choices: object, needed: Sequence[str]) -> pd.DataFrame:
+    return read_choices(choices, needed)[0]
+
+
+def sales_notes(rows: pd.DataFrame) -> Iterator[Note]:
+    return _sales_notes(rows, np.zeros(len(rows), bool), False)
+
+
+def ids(column: pd.Series) -> pd.Series:
+    return FrameReader().ids(column)
 
 
 def pooling_notes(rows: pd.DataFrame, used: Sequence[str]) -> list[Note]:

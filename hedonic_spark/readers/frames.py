@@ -16,7 +16,7 @@ from hedonic_spark.estimators.result import Note
 from hedonic_spark.readers import values
 from hedonic_spark.readers.columnar import as_text
 from hedonic_spark.readers.coordinates import Degrees
-from hedonic_spark.readers.expressions import Expr, column, evaluate
+from hedonic_spark.readers.expressions import Expr, column, evaluate, lookup
 from hedonic_spark.readers.files import InputFile
 from hedonic_spark.readers.layout import Described, Layout
 from hedonic_spark.readers.local import typed_cells
@@ -65,6 +65,14 @@ class FrameReader:
             return pd.Series(self.numbers(cells), cells.index) if coded else cells
         numbers, unreadable = _read(cells, _number_or_flag)
         return self.labels(cells) if unreadable.any() else pd.Series(numbers.astype(float), cells.index)
+
+    def flags(self, cells: pd.Series) -> pd.Series:
+        """True, false or null, from the spellings that a study's filters take."""
+        if pd.api.types.is_numeric_dtype(cells):
+            return cells
+        read, unreadable = _read(cells, _flag)
+        self._judge(cells, unreadable, "is neither true nor false", "Give it booleans.")
+        return pd.Series(read, cells.index, dtype="boolean")
 
     def labels(self, cells: pd.Series, strict: bool = True) -> pd.Series:
         """Text, in which 7, 7.0, "7" and "007" are one label, spelt as it first occurs. Null for a blank.
@@ -161,8 +169,15 @@ def _is_exact(cells: pd.Series) -> bool:
 
 
 def _number_or_flag(row: Row, name: str) -> Expr:
-    text = values.unless_missing(row.attribute(name), values.NO_NUMBER)
+    text = row.attribute(name)
+    text = text.where(~text.isin(values.NO_NUMBER))
     return row.checked(name, text, text.where(text.matches(values.PLAIN_NUMBER)), "").cast("double")
+
+
+def _flag(row: Row, name: str) -> Expr:
+    text = row.attribute(name)
+    flags = {spelling: flag for flag, spellings in values.FLAGS.items() for spelling in spellings}
+    return row.checked(name, text, lookup(text.lower(), flags), "")
 
 
 def _texts(cells: pd.Series | pd.Index) -> pa.Array:

@@ -40,7 +40,6 @@ NOT_A_DATE = "is not a date"
 ROUNDED_ID = "is an id that a spreadsheet has rounded"
 _NO_DATE = (*values.NONE, *values.NO_NUMBER, "0", "00000000", "0000-00-00")
 _SEPARATOR = "\x1f"
-_FLAGS = {True: ("true", "t", "yes", "y", "1"), False: ("false", "f", "no", "n", "0")}
 
 
 class Status(IntEnum):
@@ -340,7 +339,7 @@ def _title(name: Parts) -> str:
 
 def _is_value(cell: Expr, text: Expr, value: str | bool | float) -> Expr:
     if isinstance(value, bool):
-        return text.isin(_FLAGS[value])
+        return text.isin(values.FLAGS[value])
     if value == "":
         return ~values.unless_missing(cell).present()
     return text.equals(

@@ -20,6 +20,7 @@ MISSING_CODES = (-999, -9999, -999.9, -999.99, -9999.9, -9999.99)
 """Those of them that a column of numbers can hold."""
 _SPELLINGS = {form for word in _MISSING for form in (word, word.lower(), word.upper(), word.title())}
 FAILED_FORMULAS = ("#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "inf", "-inf", "Inf", "-Inf")
+FLAGS = {True: ("true", "t", "yes", "y", "1"), False: ("false", "f", "no", "n", "0")}
 NONE = ("None", "none", "NONE")
 NO_NUMBER = tuple(
     form
