@@ -7,7 +7,15 @@ import numpy as np
 import pandas as pd
 
 from hedonic_spark.errors import InputError
-from hedonic_spark.estimators.extremes import dropped_note, extreme_note, extremes_among, is_dropped, scale_of
+from hedonic_spark.estimators.extremes import (
+    QUANTITY,
+    Scale,
+    dropped_note,
+    extreme_note,
+    extremes_among,
+    is_dropped,
+    scale_of,
+)
 from hedonic_spark.estimators.labels import as_labels
 from hedonic_spark.estimators.result import Note
 from hedonic_spark.readers.doubts import look_alike_notes, sales_doubts
@@ -139,7 +147,7 @@ def read_migration(
         if what == "places":
             _screen(reader, rows, screened, "rows of `places`", None)
         else:
-            extreme = _screen(reader, rows, screened, f"rows of `{what}`", drop_extremes)
+            extreme = _screen(reader, rows, screened, f"rows of `{what}`", drop_extremes, scale=QUANTITY)
             rows["income"] = rows["income"].mask(extreme)
     return reader.notes
 
@@ -234,12 +242,13 @@ def _screen(
     what: str,
     drop_extremes: DropExtremes | None,
     among: np.ndarray | bool = True,
+    scale: Scale | None = None,
 ) -> np.ndarray:
     """Note the extreme values, and return which rows to leave out. None: they cannot be left out."""
     dropped = np.zeros(len(rows), bool)
     for name in dict.fromkeys(names):
         values = np.where(among, rows[name].to_numpy(dtype=float, na_value=np.nan), np.nan)
-        marked, fences = extremes_among(values, scale_of(name))
+        marked, fences = extremes_among(values, scale or scale_of(name))
         count = int(marked.sum())
         if count and is_dropped(name, drop_extremes):
             dropped |= marked

@@ -3,7 +3,7 @@
 The bulk is the 10th to the 90th percentile of the values that are not zero, so a tenth of a column may be
 wrong on either side without hiding itself. With `low` and `high` as its ends, a value is extreme when it is
 
-- above `high * factor` or below `low / factor`, where `factor = (high / low)^2`, within the scale's limits;
+- above `high * factor` or below `low / factor`, where `factor = (high / low)^2`, but from 4 to 25;
 - and, unless it is money, also more than 1.5 times `high - low` outside the bulk.
 
 For a log-normal column the first is 6.4 standard deviations. The second spares columns that run down to
@@ -35,7 +35,8 @@ class Scale:
     """How distance from the bulk is judged for one kind of column."""
 
     least_factor: float = 4
-    most_factor: float = np.inf
+    most_factor: float = 25
+    """Two extra zeros must show even in a column whose values differ widely."""
     money: bool = False
     """Only the ratio counts, and a value of zero or less is left to the rules on missing money."""
     margin: float | None = None
@@ -43,8 +44,9 @@ class Scale:
 
 
 QUANTITY = Scale()
-"""Levels, readings, counts and controls."""
-MONEY = Scale(least_factor=5, most_factor=25, money=True)
+"""Levels, readings, counts, controls, and a survey's earnings, which run down to zero."""
+MONEY = Scale(least_factor=5, money=True)
+"""Prices, rents and buyers' incomes."""
 DEGREES = Scale(margin=5)
 YEARS = Scale(margin=20)
 _SCALES = {
@@ -158,8 +160,8 @@ def _bulk(bins: np.ndarray, counts: np.ndarray) -> tuple[float, float]:
 
 def _size_fences(low: float, high: float, scale: Scale) -> tuple[float, float]:
     """For a positive bulk."""
-    ratio = min(high / low, 1e100)  # its square must not overflow
-    factor = min(max(ratio**2, scale.least_factor), scale.most_factor)
+    ratio = high / low
+    factor = min(max(ratio * ratio, scale.least_factor), scale.most_factor)
     if scale.money:
         return low / factor, high * factor
     reach = _WIDTHS_OUT * (high - low)

@@ -10,6 +10,7 @@ import pandas as pd
 from hedonic_spark.errors import InputError
 from hedonic_spark.estimators.result import Note
 from hedonic_spark.readers.expressions import Expr, lookup
+from hedonic_spark.readers.inflation import REMEDY, check_levels, misnamed
 from hedonic_spark.readers.layout import Described, Layout, folded
 from hedonic_spark.readers.row import Reader, Row
 from hedonic_spark.readers.values import MONTHS, YEAR_ONLY
@@ -22,7 +23,6 @@ _NO_VALUE = ("-(X)", "(X)", "None")
 _MONTH_NUMBERS = {
     spelling: at for at, name in enumerate(MONTHS, 1) for spelling in (name, f"m{at:02}", f"{at:02}", str(at))
 }
-_REMEDY = "Download series CPIAUCNS from FRED, or CPI-U from the BLS."
 
 
 def cpi_reader(cpi: Cpi) -> Reader:
@@ -52,9 +52,12 @@ def cpi_reader(cpi: Cpi) -> Reader:
         if _month_columns(layout.names):
             return replace(found, layout=replace(layout, title="CPI, a row a year"))
         if not any(map(layout.find, _DATES)):
-            raise found.file.error("is not a price index: it has no date or year column.", _REMEDY)
-        if _value_column(layout, cpi.series) is None:
+            raise found.file.error("is not a price index: it has no date or year column.", REMEDY)
+        if (name := _value_column(layout, cpi.series)) is None:
             raise found.file.error("does not hold exactly one series.", "Name its column in `cpi.series`.")
+        # A user who names the series means it, and its values are still judged.
+        if cpi.series is None and (held := misnamed(name)):
+            raise found.file.error(f"holds `{name}`: {held}.", REMEDY)
         return replace(found, layout=replace(layout, title="CPI series"))
 
     return Reader("cpi", rules, [*_DATES, *_VALUES, *MONTHS, "series_id"], recognise=recognise)
@@ -68,7 +71,7 @@ def annual_cpi(rows: pd.DataFrame, path: str) -> tuple[pd.DataFrame, list[Note]]
         rows = spread if "value" not in rows else pd.concat([rows, spread])
     rows = rows[["year", "month", "value"]].dropna(subset="value").drop_duplicates()
     if rows.empty or (rows["value"] <= 0).any():
-        raise InputError("holds no index levels: its values are absent, zero or negative.", _REMEDY, path)
+        raise InputError("holds no index levels: its values are absent, zero or negative.", REMEDY, path)
     if (twice := rows.duplicated(["year", "month"])).any():
         cause = f"has two different values for one month of {rows['year'][twice].min()}."
         raise InputError(cause, "Keep one series, in one edition.", path)
@@ -89,7 +92,9 @@ def annual_cpi(rows: pd.DataFrame, path: str) -> tuple[pd.DataFrame, list[Note]]
     for year, value in rows.loc[rows["month"].isna(), ["year", "value"]].to_numpy():
         if year not in annual.index:
             annual.loc[int(year)] = value, 12
-    return annual.astype({"months": int}).sort_index().rename_axis("year").reset_index(), notes
+    annual = annual.astype({"months": int}).sort_index()
+    check_levels(annual["cpi"], path)
+    return annual.rename_axis("year").reset_index(), notes
 
 
 def _month_columns(names: tuple[str, ...]) -> list[str]:

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from hedonic_spark.estimators.result import Note
 from hedonic_spark.readers import values
@@ -89,25 +90,27 @@ def sales_doubts(sales: pd.DataFrame, price: str, id_advice: str, deed_advice: s
         yield one_deed_note(count, deed_advice)
 
 
-def at_two_places(sales: pd.DataFrame) -> pd.Series:
+def at_two_places(sales: pd.DataFrame) -> np.ndarray:
     """Which sales are of a `house` that stands at two places. Counties tell where coordinates cannot."""
-    placed_twice = pd.Series(False, sales.index)
-    apart = pd.Series(False, sales.index)
+    house = sales["house"].to_numpy()
+    placed_twice = np.zeros(len(sales), bool)
+    apart = np.zeros(len(sales), bool)
     if {"latitude", "longitude"} <= set(sales):
-        houses = sales.groupby("house", sort=False)[["latitude", "longitude"]]
-        northmost = houses.transform("max")
-        spread = northmost - houses.transform("min")
-        across = spread["longitude"] * np.cos(np.radians(northmost["latitude"]))
-        apart = np.hypot(spread["latitude"], across) * KM_A_DEGREE > ONE_PLACE_KM
-        placed_twice = houses.transform("count")["latitude"] > 1
+        north, east = (sales[name].to_numpy(dtype=float) for name in ("latitude", "longitude"))
+        across = _spread(house, east) * np.cos(np.radians(np.nan_to_num(north)))
+        apart = np.hypot(_spread(house, north), across) * KM_A_DEGREE > ONE_PLACE_KM
+        placed_twice = np.bincount(house, ~np.isnan(north))[house] > 1
     if "county" in sales and not placed_twice.all():
-        apart |= ~placed_twice & (sales.groupby("house", sort=False)["county"].transform("nunique") > 1)
+        county = pd.factorize(sales["county"])[0]
+        apart |= ~placed_twice & (_spread(house, np.where(county < 0, np.nan, county)) > 0)
     return apart
 
 
 def look_alikes(labels: pd.Series) -> list[str]:
     """The distinct labels that look like another."""
     distinct = pa.table({"label": pa.array(labels.dropna().unique(), pa.string())})
+    if pc.all(pc.utf8_is_digit(distinct["label"])).as_py():
+        return []
     looks = evaluate({"look": values.look_of(column("label"))}, distinct)["look"].to_pandas()
     return distinct["label"].filter(looks.duplicated(keep=False).to_numpy()).to_pylist()
 
@@ -129,8 +132,20 @@ def one_date_notes(dates: pd.Series) -> list[Note]:
     return [Note("one_sale_date", message)]
 
 
+def _spread(house: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """For each sale, the range of its house's known values; 0 where there is none."""
+    known = ~np.isnan(values)
+    least = np.full(house.max(initial=0) + 1, np.inf)
+    most = -least
+    np.minimum.at(least, house[known], values[known])
+    np.maximum.at(most, house[known], values[known])
+    return np.maximum(most - least, 0)[house]
+
+
 def _on_two_dates(sales: pd.DataFrame, price: str) -> int:
-    ordered = sales[["house", "date", price]].sort_values(["house", "date"])
+    same_price = _spread(sales["house"].to_numpy(), sales[price].to_numpy()) == 0
+    more_sales = np.bincount(sales["house"])[sales["house"]] > 2
+    ordered = sales.loc[same_price | more_sales, ["house", "date", price]].sort_values(["house", "date"])
     change = ordered.diff()
     soon = change["date"].dt.days.between(1, ONE_DEED_DAYS)
     return int(((change["house"] == 0) & (change[price] == 0) & soon).sum())

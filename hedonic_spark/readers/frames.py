@@ -81,6 +81,10 @@ class FrameReader:
         """
         if _is_exact(cells):
             return pd.Series(as_labels(cells), cells.index)
+        codes, texts = _distinct(cells)
+        if _are_plain(texts[:-1]):
+            plain = np.append(texts[:-1].to_numpy(zero_copy_only=False), np.array([None]))
+            return pd.Series(plain[codes], cells.index, dtype=object)
         labels, rounded = _read(cells, Row.key, Row.identifier)
         if strict:
             self._judge(cells, rounded, _ROUNDED, _ID_REMEDY)
@@ -166,6 +170,17 @@ def _is_exact(cells: pd.Series) -> bool:
         return pd.api.types.is_numeric_dtype(cells)
     digits = np.finfo(getattr(cells.dtype, "numpy_dtype", cells.dtype)).nmant + 1
     return not (cells.abs() >= 2.0**digits).any()
+
+
+def _are_plain(texts: pa.Array) -> bool:
+    """Whether `Row.key` would leave every label alone and merge none, as is usual. It is slower to ask it."""
+    plain = pc.all(pc.match_substring_regex(texts, "^[0-9A-Za-z][0-9A-Za-z_/:-]*$")).as_py()
+    known = evaluate({"text": values.unless_missing(column("text"))}, pa.table({"text": texts}))["text"]
+    if not plain or known.null_count:
+        return False
+    # Distinct values can have one text, as 7 and "7" do. That merges them just as `Row.key` would.
+    padded = pc.any(pc.starts_with(texts, "0")).as_py()
+    return not padded or len(pc.unique(pc.binary_length(texts))) == 1
 
 
 def _number_or_flag(row: Row, name: str) -> Expr:

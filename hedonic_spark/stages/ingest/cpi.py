@@ -7,6 +7,7 @@ import pandas as pd
 from hedonic_spark.errors import InputError, spans
 from hedonic_spark.estimators.result import Note
 from hedonic_spark.readers.cpi import annual_cpi, cpi_reader
+from hedonic_spark.readers.inflation import unlike_inflation
 from hedonic_spark.stages.ingest.checking import Checking
 from hedonic_spark.stages.ingest.inputs import Finder, Input
 from hedonic_spark.stages.ingest.loading import Loading
@@ -27,7 +28,7 @@ def _check(checking: Checking, inputs: Sequence[Input]) -> None:
     if study.cpi is None or not (seen := checking.read(cpi_reader(study.cpi), inputs, whole=True)):
         return
     annual, notes = annual_cpi(seen.rows, study.cpi.path)
-    checking.note("cpi", [*notes, *_part_years(study, annual)])
+    checking.note("cpi", [*notes, *_doubts(study, annual)])
     has = f"It covers {spans(annual['year'])}."
     if study.base_year is not None and study.base_year not in set(annual["year"]):
         cause = f"has no CPI for base_year {study.base_year}."
@@ -42,7 +43,11 @@ def _load(loading: Loading, inputs: Sequence[Input]) -> None:
     assert study.cpi is not None
     annual, notes = annual_cpi(loading.read_small(cpi_reader(study.cpi), inputs), study.cpi.path)
     loading.add("cpi", annual.assign(source=inputs[0].id))
-    loading.context.note(inputs[0].id, [*notes, *_part_years(study, annual)])
+    loading.context.note(inputs[0].id, [*notes, *_doubts(study, annual)])
+
+
+def _doubts(study: Study, annual: pd.DataFrame) -> list[Note]:
+    return [*_part_years(study, annual), *unlike_inflation(annual.set_index("year")["cpi"])]
 
 
 def _part_years(study: Study, annual: pd.DataFrame) -> list[Note]:

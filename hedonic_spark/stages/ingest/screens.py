@@ -1,11 +1,11 @@
 """Screen the choices and the migration model's files as they are read."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from hedonic_spark.estimators.extremes import extreme_note
+from hedonic_spark.estimators.extremes import QUANTITY, Scale, extreme_note, scale_of
 from hedonic_spark.readers.doubts import repeated_choices_note, screened_attributes
 from hedonic_spark.readers.mapped import attribute_columns
 from hedonic_spark.stages import screening
@@ -37,7 +37,7 @@ def screened_choices(loading: Loading, choices: Choices, rows: DataFrame) -> Dat
 def screened_incomes(loading: Loading, key: str, source: Earners, rows: DataFrame) -> DataFrame:
     """A dropped income is left blank, so that its row is counted like any other that has none."""
     drop_extremes = getattr(source, "drop_extremes", False)
-    found = _screen(loading, key, drop_extremes, rows, {"income": F.col("income")})
+    found = _screen(loading, key, drop_extremes, rows, {"income": F.col("income")}, lambda _: QUANTITY)
     return rows.withColumn("income", F.when(~found.is_extreme(drop_extremes), F.col("income")))
 
 
@@ -54,9 +54,14 @@ def screen_places(loading: Loading, rows: DataFrame, carriers: Mapping[str, str]
 
 
 def _screen(
-    loading: Loading, key: str, drop_extremes: DropExtremes, rows: DataFrame, columns: Mapping[str, Column]
+    loading: Loading,
+    key: str,
+    drop_extremes: DropExtremes,
+    rows: DataFrame,
+    columns: Mapping[str, Column],
+    scale: Callable[[str], Scale] = scale_of,
 ) -> screening.Screening:
-    found = screening.screen(rows, columns, "source")
+    found = screening.screen(rows, columns, "source", scale)
     loading.add("suspect_rows", found.listed)
     for source in {source for source, _ in found.counts}:
         loading.context.note(
