@@ -8,13 +8,12 @@ import pandas as pd
 from pydantic import Field
 
 from hedonic_spark._api.frames import (
-    choices_frame,
-    ids,
     labels,
     own_copy,
     pooling_notes,
-    sales_frame,
-    sales_notes,
+    read_choices,
+    read_migration,
+    read_sales,
 )
 from hedonic_spark.errors import EstimationError, InputError
 from hedonic_spark.estimators.demand import methods as demand_methods
@@ -30,6 +29,7 @@ from hedonic_spark.study.load import parse
 from hedonic_spark.study.migration import MigrationModel
 from hedonic_spark.study.policies import Policy
 from hedonic_spark.study.schema import AnyDemand, AnyPrices
+from hedonic_spark.study.sources import DropExtremes
 
 if TYPE_CHECKING:
     from hedonic_spark.estimators.migration.model import MigrationResult
@@ -42,6 +42,7 @@ class _Arguments(Section):
 
     rent_rate: Annotated[float, Field(gt=0, le=1)] = 0.05
     kind: Kind | None = None
+    drop_extremes: DropExtremes = False
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -53,16 +54,21 @@ class FittedPrices(PriceResult):
 
 
 def fit_prices(
-    sales: pd.DataFrame, *, rent_rate: float = 0.05, kind: Kind | None = None, **settings: Any
+    sales: pd.DataFrame,
+    *,
+    rent_rate: float = 0.05,
+    kind: Kind | None = None,
+    drop_extremes: DropExtremes = False,
+    **settings: Any,
 ) -> FittedPrices:
     """Fit a price model to one region's sales. `settings` are the keys of a `[prices.NAME]` section.
 
     `sales` has `real_price` and the columns that the settings name. Repeat-sales methods also need
     `property_id`, and `year` or `date`. With `kind`, gradients of the wrong sign are counted.
     """
-    given = parse(_Arguments, {"rent_rate": rent_rate, "kind": kind})
+    given = parse(_Arguments, {"rent_rate": rent_rate, "kind": kind, "drop_extremes": drop_extremes})
     model = parse(AnyPrices, settings)
-    rows, reason = sales_frame(sales, model)
+    rows, reason, doubts = read_sales(sales, model, given.drop_extremes)
     left_out = [
         Note("unusable_sales", f"Left out {count:,} sales with {words}.", count)
         for words, count in reason.value_counts().items()
@@ -74,24 +80,27 @@ def fit_prices(
     fit = price_methods.fit_prices(rows[reason.isna()].reset_index(drop=True), model, terms)
     gradients = fit.gradients.set_axis(rows.index[reason.isna()]).reindex(rows.index)
     gradients["reason"] = gradients["reason"].astype(object).where(reason.isna(), reason)
-    notes = [*left_out, *pooling_notes(rows, model.attributes_used()), *sales_notes(rows), *fit.notes]
+    notes = [*left_out, *pooling_notes(rows, model.attributes_used()), *doubts, *fit.notes]
     choices = priced_choices(sales, rows, gradients, fit.estimates, model.amenities_used(), given.rent_rate)
     changed = {"notes": tuple(notes), "gradients": gradients.set_axis(sales.index), "choices": choices}
     return FittedPrices(**vars(fit) | changed)
 
 
-def fit_demand(choices: pd.DataFrame, *, kind: Kind | None = None, **settings: Any) -> DemandResult:
+def fit_demand(
+    choices: pd.DataFrame, *, kind: Kind | None = None, drop_extremes: DropExtremes = False, **settings: Any
+) -> DemandResult:
     """Fit a demand model to one region's purchases. `settings` are the keys of a `[demand.NAME]` section.
 
     `choices` has `level`, `gradient` and the columns that the settings name; `panel` also needs
     `household_id`, and `likelihood` needs `curvature`. Without `kind`, the gradients' sign decides it.
     """
-    kind = parse(_Arguments, {"kind": kind}).kind
+    given = parse(_Arguments, {"kind": kind, "drop_extremes": drop_extremes})
     _refuse(settings, prices="Pass the fitted prices' `choices` as the first argument.")
     model = parse(AnyDemand, settings)
-    rows = choices_frame(choices, [*model.choice_columns(), *model.attributes_used()])
+    needed = [*model.choice_columns(), *model.attributes_used()]
+    rows, doubts = read_choices(choices, needed, given.drop_extremes)
     fit = demand_methods.fit_demand(rows, model, kind)
-    notes = (*pooling_notes(rows, model.attributes_used()), *fit.notes)
+    notes = (*pooling_notes(rows, model.attributes_used()), *doubts, *fit.notes)
     return replace(fit, notes=notes, tuning={**fit.tuning, **({"kind": kind} if kind else {})})
 
 
@@ -119,6 +128,8 @@ def fit_migration(
     people: pd.DataFrame,
     places: pd.DataFrame | None = None,
     wages: pd.DataFrame | None = None,
+    *,
+    drop_extremes: bool = False,
     **settings: Any,
 ) -> "MigrationResult":
     """Fit the migration model. `settings` are the keys of `[migration]`, apart from its files.
@@ -130,12 +141,13 @@ def fit_migration(
     model = parse(MigrationModel, settings)
     earner, attributes = ["period", "place", "age", "income"], [*model.attributes, *model.fixed_attributes]
     people = own_copy(people, "people", ["person", *earner])
-    people["person"] = ids(people["person"])
     places = None if places is None else own_copy(places, "places", ["place", "period", *attributes])
     if places is None and attributes:
         raise InputError("The settings name attributes, but there is no place table.", "Pass `places`.")
     wages = None if wages is None else own_copy(wages, "wages", earner)
-    return migration.fit_migration(people, places, model, wages)
+    doubts = read_migration(people, places, wages, attributes, drop_extremes)
+    fit = migration.fit_migration(people, places, model, wages)
+    return replace(fit, notes=(*doubts, *fit.notes))
 
 
 def _by_household(levels: object) -> pd.Series:

@@ -30,7 +30,7 @@ class LocalTrends(PriceModel):
     controls: list[str] = Field(default_factory=list)
     """Numeric columns that change between a house's sales, such as its floor area."""
     attributes: list[str] | None = None
-    """Numbers or labels that help to tell a house's value. Default in a study: those of `sales.attributes`."""
+    """Columns that tell a house's value. In a study, by default, the houses' `sales.attributes`."""
     form: Literal["auto", "log", "additive"] = "auto"
     """Whether a year and the level move prices by a percentage or by dollars. `auto` asks the data."""
     trend_km: Positive | None = None
@@ -46,6 +46,13 @@ class LocalTrends(PriceModel):
         if {"price", "real_price"} & {*roles, *(self.attributes or ())}:
             raise ValueError("explains the price by the price. Remove it from the controls or attributes.")
         return self
+
+    def given_attributes(self, attributes: list[str]) -> Self:
+        if self.attributes is not None:
+            return self
+        return self.model_copy(
+            update={"attributes": [name for name in attributes if name not in self.controls]}
+        )
 
     def amenities_used(self) -> list[str]:
         return [self.amenity, *self.other_amenities]

@@ -1,6 +1,6 @@
 """What every price model's settings share."""
 
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, Self
 
 from hedonic_spark.study.methods import Method
 
@@ -30,6 +30,10 @@ class PriceModel(Method):
     def amenities_used(self) -> list[str]:
         """Every amenity that the fit needs, `amenity` first."""
         return [self.amenity]
+
+    def given_attributes(self, attributes: list[str]) -> Self:
+        """These settings in a study whose houses have these attributes."""
+        return self
 
     def demand_methods(self) -> tuple[str, ...] | None:
         """The only demand methods that its gradients can bear; None if any can."""

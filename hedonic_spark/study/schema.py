@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Annotated
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 
 from hedonic_spark.study.amenities import Amenity, Kind
 from hedonic_spark.study.base import Section, Share
@@ -27,6 +27,12 @@ else:
         union_of(PriceModel), Field(discriminator="method"), BeforeValidator(with_default_method)
     ]
     AnyDemand = Annotated[union_of(DemandModel), Field(discriminator="method")]
+
+# Attributes that describe a buyer or a deed, or whose names our own columns have.
+_NOT_OF_THE_HOUSE = (
+    *("income", "race", "sex", "household_id", "trusted", "weight", "region", "market", "date", "year"),
+    *("sale_id", "property_id", "price", "real_price", "rent", "level", "gradient", "curvature"),
+)
 
 
 class Study(Section):
@@ -59,6 +65,17 @@ class Study(Section):
     sensitivity: Sensitivity | None = None
     placebo: Placebo | None = None
     report: Report = Report()
+
+    @field_validator("prices")
+    @classmethod
+    def _within_study(cls, prices: dict[str, PriceModel], info: ValidationInfo) -> dict[str, PriceModel]:
+        """Fill the defaults that depend on the sales."""
+        sales = info.data.get("sales")
+        if sales is None:
+            return prices
+        levels = {getattr(amenity, "column", None) for amenity in info.data.get("amenities", {}).values()}
+        own = [name for name in sales.attributes if name not in {*levels, *_NOT_OF_THE_HOUSE}]
+        return {name: model.given_attributes(own) for name, model in prices.items()}
 
     def year_span(self) -> tuple[int, int]:
         """`years`, or limits that keep every year."""

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from hedonic_spark.errors import EstimationError
+from hedonic_spark.estimators.prices.mean_gradient import mean_gradient_rows, with_mean_gradient
 from hedonic_spark.estimators.prices.protocol import (
     PriceMethod,
     PriceResult,
@@ -24,7 +25,7 @@ from hedonic_spark.study.price_model import PriceModel, Split
 
 def fit_prices(sales: pd.DataFrame, model: PriceModel, terms: Terms) -> PriceResult:
     """Fit a price model to one region's sales frame, in which values may be missing."""
-    return fit_whole(start(model, terms), sales)
+    return with_mean_gradient(fit_whole(start(model, terms), sales))
 
 
 def start(model: PriceModel, terms: Terms) -> Reduction:
@@ -36,7 +37,7 @@ def replicator(sales: pd.DataFrame, model: PriceModel, terms: Terms, tuning: Map
     """Refits under bootstrap weights. Sales with missing values get NaN gradients, as in the fit."""
     complete = sales[columns_needed(model)].notna().all(axis=1).to_numpy()
     inner = method_of(model).replicator(sales[complete], model, terms, tuning)
-    return inner if complete.all() else _ScreenedReplicator(inner, complete, sales.index)
+    return _ScreenedReplicator(inner, complete, sales.index)
 
 
 def placebo_refit(
@@ -52,7 +53,7 @@ def placebo_refit(
         return lambda levels: refit(levels[complete])
 
     def fit_again(levels: np.ndarray) -> tuple[float, float]:
-        row = mean_gradient_row(fit_prices(sales.assign(**{model.amenity: levels}), model, terms).estimates)
+        row = mean_gradient_rows(fit_prices(sales.assign(**{model.amenity: levels}), model, terms).estimates)
         return float(row["estimate"].iloc[0]), float(row["std_error"].iloc[0])
 
     return fit_again
@@ -140,12 +141,15 @@ class _ScreenedReplicator:
     index: pd.Index
 
     def draws(self, weights: np.ndarray, at: np.ndarray) -> Iterator[PriceResult | EstimationError]:
-        position = np.cumsum(self.complete) - 1
-        for draw in self.inner.draws(weights[:, self.complete], position[at[self.complete[at]]]):
+        own = weights if self.complete.all() else weights[:, self.complete]
+        is_everything = len(at) == own.shape[1] and np.array_equal(at, np.flatnonzero(self.complete))
+        # The mean gradient needs every sale's, whichever are asked for.
+        for counts, draw in zip(own, self.inner.draws(own, np.arange(own.shape[1])), strict=True):
             if isinstance(draw, EstimationError):
                 yield draw
-            else:
-                yield replace(draw, gradients=draw.gradients.reindex(self.index[at]))
+                continue
+            draw = with_mean_gradient(draw, counts)
+            yield draw if is_everything else replace(draw, gradients=draw.gradients.reindex(self.index[at]))
 
 
 def _lacking(missing: tuple[tuple[str, int], ...]) -> str:

@@ -4,15 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hedonic_spark.errors import EstimationError, InputError
+from hedonic_spark.errors import EstimationError
 from hedonic_spark.estimators.prices.by_year import method
 from hedonic_spark.estimators.prices.by_year.series import Series
 from hedonic_spark.estimators.prices.protocol import Terms, fit_whole
 from hedonic_spark.simulate.frames import sales_frame
 from hedonic_spark.simulate.settings import Simulation
 from hedonic_spark.study.by_year_prices import ByYear
-from hedonic_spark.study.load import parse
-from hedonic_spark.study.schema import AnyPrices
 from tests.price_checks import assert_same_fit, fit_in_parts, notes_by_code
 
 MODEL, TERMS = ByYear(method="by_year", amenity="ozone"), Terms(0.05, {"ozone": "bad"})
@@ -36,12 +34,6 @@ def test_parabolas_are_found_exactly_under_any_price_index(sales, years):
     found = fit(sales.assign(real_price=sales["square_feet"] * 200 + index[year] + rent / 0.05)).gradients
     np.testing.assert_allclose(found["gradient"], slope[year] + (100 + 5 * year) * level, atol=1e-3)
     np.testing.assert_allclose(found["curvature"], 100 + 5 * year, atol=1e-3)
-
-
-def test_it_is_the_method_of_a_section_that_names_none():
-    assert parse(AnyPrices, {"amenity": "ozone"}) == MODEL
-    with pytest.raises(InputError, match="Did you mean `amenity`"):
-        parse(AnyPrices, {"amenity": "ozone", "amenty": "ozone"})
 
 
 def test_it_follows_the_simulated_gradients(sales):

@@ -41,7 +41,7 @@ class Points:
     def slopes(
         self, coefficients: np.ndarray, rent: np.ndarray, amenities: int
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Gradients (points, amenities) and curvatures (points, amenities, amenities) of houses of this rent."""
+        """Gradients (points, amenities) and curvatures (points, amenities, amenities) at this rent."""
         design = self.design
         shares = np.empty((len(self.year), amenities))
         shares[:, 0] = self._read(self.slope, coefficients)

@@ -2,8 +2,8 @@
 
 The estimate of g'b is a sum over pairs of their residuals times one column, X a, where a is the posterior
 covariance times g. That sum splits into contrasts within blocks and contrasts between them. Those within are
-taken as independent between blocks, and their variance is a jackknife, which needs no model of the trends. Those
-between get the variance that the trends' model gives. The error is never less than that model's own.
+taken as independent between blocks, and their variance is a jackknife, which needs no model of the trends.
+Those between get the variance that the trends' model gives. The error is never less than that model's own.
 """
 
 from dataclasses import dataclass

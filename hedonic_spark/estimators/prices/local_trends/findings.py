@@ -117,7 +117,7 @@ class Findings:
         pilot = solution.plan.pilot
         form = {
             "log": "Prices were fitted in logs: a year and the level move a house's price by a percentage",
-            "additive": "Prices were fitted as additive: a year and the level move every house by the same dollars",
+            "additive": "Prices were fitted as additive: a year and the level move all houses by one sum",
         }[pilot.design.form]
         why = "as `form` asks" if solution.model.form != "auto" else "which suits these sales better"
         yield Note("price_form", f"{form}, {why}.")
@@ -128,7 +128,7 @@ class Findings:
     def _counts(self) -> Iterator[Note]:
         totals = self.solution.totals
         if count := totals.wild_pairs:
-            message = f"{count:,} of {totals.pairs:,} pairs of sales have a wild change of price, and count for little."
+            message = f"{count:,} of {totals.pairs:,} pairs of sales have wild prices, and count for little."
             yield Note("wild_prices", message, count)
         if count := totals.same_year_pairs:
             yield Note(
@@ -137,8 +137,9 @@ class Findings:
         count = totals.unplaced
         if self.solution.plan.design.grid.cell_km is None:
             message = (
-                f"{count:,} of {totals.sales.sum():,.0f} sales have no coordinates, so local trends stay in the "
-                "estimate, and its interval takes houses as independent. On real sales that is far too narrow."
+                f"{count:,} of {totals.sales.sum():,.0f} sales have no coordinates, so local trends stay in "
+                "the estimate. Its interval takes houses as independent, which is far too narrow on real "
+                "sales."
             )
             yield Note("no_coordinates", message, count)
         elif count:
@@ -153,8 +154,8 @@ class Findings:
         block = f"{grid.side_km(grid.block_layer) or 0:g} km"
         if np.isnan(uncertainty.std_error):
             message = (
-                f"The repeat sales lie in about one block of {block}, whose own drift cannot be told from the "
-                "amenity's effect. There is no interval, and the estimate may mean nothing."
+                f"The repeat sales lie in about one block of {block}, whose own drift cannot be told from "
+                "the amenity's effect. There is no interval, and the estimate may mean nothing."
             )
             yield Note("one_area", message)
         elif uncertainty.areas < _FEW_AREAS:

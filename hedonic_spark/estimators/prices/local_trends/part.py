@@ -73,17 +73,17 @@ class Part:
         sound = is_log & (np.abs(np.log(sales.price / fitted)) < np.log(_SOUND_RATIO))
         premium = self.points.premium(self.plan.pilot.coefficients) if is_log else 0.0
         return Totals(
-            sales=self._by_year(np.ones(len(sales))),
-            fitted=self._by_year(fitted),
-            base=self._by_year(fitted / np.exp(premium)),
+            sales=self.by_year(np.ones(len(sales))),
+            fitted=self.by_year(fitted),
+            base=self.by_year(fitted / np.exp(premium)),
             slope_terms=self.points.slope_sums(fitted),
-            sound_prices=self._by_year(sound * sales.price),
-            sound_fitted=self._by_year(sound * fitted),
+            sound_prices=self.by_year(sound * sales.price),
+            sound_fitted=self.by_year(sound * fitted),
             pairs=len(self.rows.pairs),
             wild_pairs=int(np.sum(np.abs(self.rows.standard) > WILD)),
             same_year_pairs=int(np.sum(sales.house[1:] == sales.house[:-1])) - len(sales.resales()),
             unplaced=int(np.sum(~sales.placed)),
         )
 
-    def _by_year(self, values: np.ndarray) -> np.ndarray:
+    def by_year(self, values: np.ndarray) -> np.ndarray:
         return np.bincount(self.points.year, values, self.plan.design.years)

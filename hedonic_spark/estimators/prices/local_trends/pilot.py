@@ -192,7 +192,7 @@ def _covariances(drift: np.ndarray, shapes: np.ndarray, free_cells: bool) -> lis
 def _test_form(
     pairs: Pairs, rough: Rough, tier: np.ndarray, nesting: Nesting, covariances: list[np.ndarray]
 ) -> tuple[float, Form]:
-    """If prices are additive, a house of half the value gains twice the percentage, from years and level alike.
+    """If prices are additive, a house of half the value gains twice the percentage, from year and level.
 
     Real markets lie in between, and logs then do better. So additive must fit far better, and fit well.
     """

@@ -28,6 +28,17 @@ class _Refit:
         self._grid = solution.plan.design.grid
         self._factor = solution.pooling.factor()
 
+    def _targets(self, points: Points, counts: np.ndarray) -> dict[str, np.ndarray]:
+        """The means over sales at these points, each counted so often."""
+        value = self._part.value[0] * counts
+        totals = replace(
+            self._solution.totals,
+            sales=self._part.by_year(counts),
+            fitted=self._part.by_year(value),
+            slope_terms=points.slope_sums(value),
+        )
+        return self._solution.targets(totals)
+
     def _net_gram(self, trends: Trends, sums: Sums) -> np.ndarray:
         design = self._solution.plan.design
         gram = trends.net_gram(sums)
@@ -47,7 +58,6 @@ class Draws(_Refit):
         super().__init__(solution, part)
         self._index = index
         self._nesting = self._grid.nesting(shifted=True)
-        self._targets = solution.targets()
 
     def draws(self, weights: np.ndarray, at: np.ndarray) -> Iterator[PriceResult | EstimationError]:
         solution = self._solution
@@ -55,7 +65,8 @@ class Draws(_Refit):
         wanted = self._part.sales.positions()[at]
         points = self._part.points.take(wanted)
         value, error = (each[wanted] for each in self._part.value)
-        for counts in weights[:, self._part.sales.row[rows.pairs.later]]:
+        for drawn in weights[:, self._part.sales.row]:
+            counts = drawn[rows.pairs.later]
             sums = rows.pairs.sums(rows.weight * counts, rows.response)
             try:
                 gram = self._net_gram(Trends(self._nesting, sums.dummies, self._covariances(counts)), sums)
@@ -63,9 +74,10 @@ class Draws(_Refit):
                 yield failure
                 continue
             coefficients = Posterior.of(gram, self._factor).mean
+            targets = self._targets(self._part.points, drawn)
             yield PriceResult(
                 method=solution.model.method,
-                estimates=estimate_rows({term: each @ coefficients for term, each in self._targets.items()}),
+                estimates=estimate_rows({term: each @ coefficients for term, each in targets.items()}),
                 curves=yearly_curves(solution, gram, coefficients),
                 gradients=solution.gradients(coefficients, points, (value, error), self._index[at]),
             )
@@ -102,7 +114,7 @@ class Placebos(_Refit):
         rows = replace(part.rows, pairs=pairs)
         gram = self._net_gram(self._trends, pairs.sums(rows.weight, rows.response))
         posterior = Posterior.of(gram, self._factor)
-        target = solution.targets(points.slope_sums(part.value[0]))["mean_gradient"][None]
+        target = self._targets(points, np.ones(len(levels)))["mean_gradient"][None]
         scores = Scores.of(rows, posterior, target)
         (uncertainty,) = uncertainties(scores, self._trends, self._grid, gram, posterior, target)
         return float(target[0] @ posterior.mean), uncertainty.std_error

@@ -50,13 +50,13 @@ class Solution:
             self.plan.design.grid.nesting(shifted=True), self.dummies, self.plan.pilot.covariances()
         )
 
-    def targets(self, slope_terms: np.ndarray | None = None) -> dict[str, np.ndarray]:
-        """The terms that are linear in the coefficients. `slope_terms` are those of other levels."""
+    def targets(self, totals: Totals | None = None) -> dict[str, np.ndarray]:
+        """The terms that are linear in the coefficients. `totals` are those of a draw, or of other levels."""
         design = self.plan.design
-        totals = self.totals
+        totals = totals or self.totals
         size = len(self.gram) - 1
         mean_rent = self.rent_rate * totals.calibration / totals.sales.sum()
-        own = (totals.slope_terms if slope_terms is None else slope_terms) * mean_rent
+        own = totals.slope_terms * mean_rent
         targets = {"mean_gradient": np.pad(own.ravel(), (0, size - own.size))}
         units = (
             np.eye(size)[design.yearly_columns :][: len(design.linear_scale)] / design.linear_scale[:, None]
@@ -88,7 +88,7 @@ class Solution:
 def require_identified(
     gram: np.ndarray, raw: np.ndarray, years: int, yearly: int, amenities: list[str]
 ) -> None:
-    """Raise if trends and the other columns explain an amenity's changes. `raw` is X'WX with the trends in."""
+    """Raise if trends and other columns explain an amenity's changes. `raw` is X'WX with the trends in."""
     size = len(gram) - 1
     pooled = np.column_stack([np.arange(size) < years, np.eye(size)[:, yearly:]])
     net = pooled.T @ gram[:-1, :-1] @ pooled
