@@ -121,9 +121,13 @@ class Findings:
         }[pilot.design.form]
         why = "as `form` asks" if solution.model.form != "auto" else "which suits these sales better"
         yield Note("price_form", f"{form}, {why}.")
-        years = "The years share one curve" if solution.pooling.pools_years() else "The curve differs by year"
-        shape = "show no bend in it" if solution.pooling.is_straight() else "show that it bends"
-        yield Note("price_pooling", f"{years}, and the data {shape}.")
+        years = (
+            "The data show no difference between the years' curves"
+            if solution.pooling.pools_years()
+            else "The data show that the curve differs by year"
+        )
+        shape = "no bend" if solution.pooling.is_straight() else "a bend"
+        yield Note("price_pooling", f"{years}, and they show {shape}.")
 
     def _counts(self) -> Iterator[Note]:
         totals = self.solution.totals

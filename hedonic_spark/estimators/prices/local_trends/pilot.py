@@ -131,7 +131,7 @@ class Pilot:
                 crossed = sums.crossed
             local, index = trends.fitted(crossed)
             residual = pairs.change - predicted - pairs.change_of(local)
-            drift = (drift * trends.variance_ratios(crossed, shapes)).clip(max=FREE_VARIANCE)
+            drift = drift * trends.variance_steps(crossed, shapes)
         noise = Noise.of(residual, traits)
         return cls(design, rough, share, noise, drift, shapes, coefficients, local, index, free_cells)
 

@@ -2,7 +2,8 @@
 
 The coefficients are laid out (power, year), and then those of the columns that all years share. Each power's
 coefficients are a mean plus deviations that are smooth over the years. The linear term's mean is free. Every
-other part has a variance, which is zero unless the prices are clearly likelier with it.
+other part has a variance. Where the amenity's effect is itself in doubt, that is zero unless the prices are
+clearly likelier with it, so that chance patterns do not bend a curve that may be flat.
 
 A prior is held as a factor R: the coefficients are R times independent standard normals.
 """
@@ -21,6 +22,8 @@ _FREE_SHARED = 1.0
 _VARIANCES = np.geomspace(1e-5, 0.3, 91) ** 2
 _LENGTHS = (0.5, 1.5, 4.0)  # years over which deviations last
 _LEAST_GAIN = 3.0  # in log likelihood: on the boundary, chance passes it about once in a hundred
+_CLEAR_SLOPE = 5.0  # standard errors
+_DECAY = 0.25  # of a smooth curve, from one power to the next
 _SWEEPS = 3
 _ONE_ERROR = 0.5  # falls in log likelihood
 _TWO_ERRORS = 2.0
@@ -55,6 +58,8 @@ class Part:
     """The variance one standard error above the likeliest."""
     possible: float = 0.0
     """And two."""
+    is_found: bool = False
+    """Whether the prices are clearly likelier with it."""
 
 
 @dataclass(frozen=True)
@@ -67,14 +72,20 @@ class Pooling:
 
     def chosen(self, gram: np.ndarray) -> "Pooling":
         """Each part's variance in turn is set to its best value, given the others'."""
-        parts = [Part(1, _LENGTHS[0])]
-        parts += [Part(power, length) for power in range(2, DEGREE + 1) for length in (None, _LENGTHS[0])]
-        parts.insert(0, parts.pop(1))  # a bend left out would pass for differences between years
+        # The bend comes first: left out, it would pass for differences between years.
+        parts = [Part(2, None), Part(1, _LENGTHS[0]), Part(2, _LENGTHS[0])]
+        parts += [Part(power, length) for power in range(3, DEGREE + 1) for length in (None, _LENGTHS[0])]
+        straight = Posterior.of(gram, self.factor())
+        is_clear = straight.mean[0] ** 2 > _CLEAR_SLOPE**2 * straight.covariance[0, 0]
         for _ in range(_SWEEPS):
             before = [part.variance for part in parts]
             for at, part in enumerate(parts):
                 others = replace(self, parts=(*parts[:at], *parts[at + 1 :]))
                 parts[at] = others._best(part, gram)
+                if is_clear:
+                    parts[at] = _at_least_smooth(parts[at], straight.mean[0], yearly=parts[1].variance)
+                elif not parts[at].is_found:
+                    parts[at] = replace(parts[at], variance=0.0)
             if [part.variance for part in parts] == before:
                 break
         return replace(self, parts=tuple(parts))
@@ -85,9 +96,8 @@ class Pooling:
         for part in self.parts:
             let_in = max(scale**-4 - 1, 0) * part.likely / 4 if part.variance == 0 else 0.0
             variance = min(part.variance / scale**4 + let_in, _FREE_SHARED)
-            parts.append(
-                Part(part.power, part.length, variance, *np.maximum([part.likely, part.possible], variance))
-            )
+            likely, possible = max(part.likely, variance), max(part.possible, variance)
+            parts.append(replace(part, variance=variance, likely=likely, possible=possible))
         return replace(self, parts=tuple(parts))
 
     def factor(self) -> np.ndarray:
@@ -102,10 +112,10 @@ class Pooling:
         return self._factor([4 * part.possible for part in self.parts])
 
     def pools_years(self) -> bool:
-        return not any(part.variance for part in self.parts if part.length)
+        return not any(part.is_found for part in self.parts if part.length)
 
     def is_straight(self) -> bool:
-        return not any(part.variance for part in self.parts if part.power > 1)
+        return not any(part.is_found for part in self.parts if part.power > 1)
 
     def _factor(self, variances: list[float]) -> np.ndarray:
         size = DEGREE * len(self.years)
@@ -146,8 +156,23 @@ class Pooling:
             profiles[length] = (explained - np.log(widening)).sum(axis=1) / 2
         length = max(profiles, key=lambda each: round(profiles[each].max(), 2))
         gains = profiles[length]
-        best = _VARIANCES[gains.argmax()] if gains.max() > _LEAST_GAIN else 0.0
+        best = _VARIANCES[gains.argmax()] if gains.max() > 0 else 0.0
         likely, possible = (
             _VARIANCES[gains >= gains.max() - fall].max() for fall in (_ONE_ERROR, _TWO_ERRORS)
         )
-        return Part(part.power, length, float(best), float(likely), float(possible))
+        return Part(
+            part.power, length, float(best), float(likely), float(possible), bool(gains.max() > _LEAST_GAIN)
+        )
+
+
+def _at_least_smooth(part: Part, slope: float, yearly: float) -> Part:
+    """A real curve is not exactly straight. A part keeps a smooth one's variance, where the data allow it.
+
+    `yearly` is the variance of the slope between years.
+    """
+    decay = _DECAY ** (part.power - 1)
+    usual = decay**2 * yearly if part.length else (2 * decay * slope) ** 2
+    # On the grid, so that the sweeps settle and rounding cannot move the choice.
+    allowed = _VARIANCES[min(usual, part.possible) >= _VARIANCES]
+    variance = float(allowed.max(initial=part.variance)) if part.power > 1 else part.variance
+    return replace(part, variance=variance, likely=max(part.likely, variance))

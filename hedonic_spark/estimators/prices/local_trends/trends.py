@@ -15,8 +15,10 @@ from scipy import sparse
 
 from hedonic_spark.estimators.prices.local_trends.grid import Nesting
 
-FREE_VARIANCE = 1.0
-"""A yearly standard deviation of 100%, which makes a trend as good as a fixed effect."""
+FREE_VARIANCE = 1e3
+"""Makes a trend as good as a fixed effect. Levels vary a thousand times more between cells than within."""
+
+_LEAST_RELIABILITY = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,23 +97,27 @@ class Trends:
         *_, (_, trend, _) = self._descending(arrived)
         return trend[:, :, 0], (self._index_covariance @ arrived[-1]).mean(axis=0)[:, 0]
 
-    def variance_ratios(self, crossed: np.ndarray, shapes: np.ndarray) -> np.ndarray:
-        """(layers, shapes): how much each component of the trends shows in a residual, over what it should.
+    def variance_steps(self, crossed: np.ndarray, shapes: np.ndarray) -> np.ndarray:
+        """(layers, shapes): what multiplies each variance, on the way to the best restricted likelihood.
 
-        Multiplying the variances by these is MacKay's (1992) fixed point for their restricted likelihood.
+        A component shows in a residual by some ratio to what it should (MacKay 1992). Where noise makes up
+        most of what shows, that ratio is close to 1 however wrong the variance is, so the step is longer.
         """
-        ratios = np.ones((len(self._layers), len(shapes)))
+        steps = np.ones((len(self._layers), len(shapes)))
         uncertainty = self._index_covariance
         for at, _, score in self._descending(self._arriving(crossed)):
             layer = self._layers[at]
             uncertainty = self._from_parents(at, uncertainty)
-            expected = np.tensordot(shapes, (layer.passed - layer.passed @ uncertainty @ layer.passed).sum(0))
-            seen = np.tensordot(shapes, _inner(score, score, keep_years=True))
+            precision = layer.passed - layer.passed @ uncertainty @ layer.passed
+            expected = np.tensordot(shapes, precision.sum(axis=0))
+            of_trends = np.tensordot(shapes, (precision @ layer.covariance @ precision).sum(axis=0))
+            seen = np.tensordot(shapes, score[:, :, 0].T @ score[:, :, 0])
             # Where a layer's squares are all alone under their parents, the data say nothing of it.
             informed = expected > 1e-9 * np.tensordot(shapes, layer.information.sum(axis=0))
-            ratios[at, informed] = seen[informed] / expected[informed]
+            reliability = np.maximum(of_trends, _LEAST_RELIABILITY * expected)[informed]
+            steps[at, informed] = 1 + (seen - expected)[informed] / reliability
             uncertainty = layer.gain.mT @ uncertainty @ layer.gain + layer.covariance @ layer.gain
-        return ratios
+        return steps.clip(0.2, 5)
 
     def _arriving(self, crossed: np.ndarray) -> list[np.ndarray]:
         """H as it reaches each layer, and last the roots."""
@@ -141,8 +147,6 @@ def _times(link: sparse.csr_array, values: np.ndarray) -> np.ndarray:
     return (link @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
 
 
-def _inner(left: np.ndarray, right: np.ndarray, keep_years: bool = False) -> np.ndarray:
-    """Summed over squares: left'right, or with `keep_years` left right' of single columns."""
-    if keep_years:
-        return left[:, :, 0].T @ right[:, :, 0]
+def _inner(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """left'right, summed over squares."""
     return left.reshape(-1, left.shape[2]).T @ right.reshape(-1, right.shape[2])

@@ -105,9 +105,7 @@ class Values:
                 effects = Posterior.of(trends.net_gram(sums), 0.5 * np.eye(columns.shape[1])).mean
             local, overall = trends.fitted(sums.combined(effects))
             residual = value - columns @ effects - local[cells, 0]
-            variances = (
-                variances * trends.variance_ratios(sums.combined(effects), np.ones((1, 1, 1)))[:, None]
-            )
+            variances = variances * trends.variance_steps(sums.combined(effects), np.ones((1, 1, 1)))[:, None]
         ends = np.cumsum([distinct.shape[1] for distinct, _ in encoded], dtype=int)
         fitted = cls(pilot, attributes, yearly, np.append(local, overall), np.split(effects, ends)[:-1], 0.0)
         return replace(fitted, spread=max(robust_deviation(residual) ** 2 - fitted.noise, fitted.noise / 10))
