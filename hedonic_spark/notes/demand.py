@@ -78,6 +78,27 @@ CODES = [
         "Allow covariates or intercepts to differ by market.",
     ),
     info("gradients_taken_as_known", "Formula errors leave out the error of the gradients."),
+    info("gradient_error_carried", "Formula errors include the error of the gradients."),
+    info("spread_assumed", "How far the slope would move if tastes were not equally spread everywhere."),
+    warning(
+        "spread_differs",
+        Topic.ASSUMPTION,
+        "The fitted tastes are more spread in some markets than in others, which the method rules out.",
+        'Compare with `panel`, or with `intercepts = "common"`, which leans less on the spread.',
+    ),
+    warning(
+        "slopes_disagree",
+        Topic.ASSUMPTION,
+        "The spread of levels within markets and their means between markets give different slopes.",
+        "Report both, or compare with `panel`, which assumes nothing of how tastes are distributed.",
+    ),
+    info("value_controlled", "The fit lets taste vary with the house's value."),
+    warning(
+        "value_as_instrument",
+        Topic.ASSUMPTION,
+        "The slope assumes that buyers of dear and of cheap houses have the same unobserved tastes.",
+        'Set `house_value = "control"`, or compare with `gmm`.',
+    ),
     info("no_buyers", "A coefficient has no estimate because no buyer has its attribute."),
     warning(
         "comparison_only",

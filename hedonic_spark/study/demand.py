@@ -27,6 +27,8 @@ def _attributes(names: list[str]) -> list[str]:
 
 
 _Attributes = Annotated[list[str], AfterValidator(_attributes)]
+_Departure = Annotated[float, Field(ge=0, le=0.5)]
+_HouseValue = Literal["control", "instrument"] | None
 _BUDGET = ["income", "rent"]
 
 
@@ -150,6 +152,11 @@ class Likelihood(Shaped):
     """`closed_form` is for gradients that are straight lines in each market, and needs no curvature."""
     truncated: bool = True
     """Allow for `trim` in the likelihood. Without this, as in the paper, trimming biases the fit."""
+    house_value: _HouseValue = None
+    """Where dearer houses have steeper gradients: `control` lets taste vary with the house's value, and
+    `instrument` assumes that it does not. Default: `control` if the price model gives `base_price`."""
+    spread_departure: _Departure = 0.05
+    """Also report the slope if the spread of tastes moved with the curvature by this share, either way."""
 
     @model_validator(mode="after")
     def _closed_form_is_linear(self) -> Self:
@@ -199,6 +206,11 @@ class Gmm(Pooled):
     method: Literal["gmm"]
     trim: Trim = 0.0
     """The share left out at each end of the level. The moments cannot allow for it: it biases the fit."""
+    house_value: _HouseValue = None
+    """Where dearer houses have steeper gradients: `control` lets taste vary with the house's value, and
+    `instrument` assumes that it does not. Default: `control` if the price model gives `base_price`."""
+    spread_departure: _Departure = 0.05
+    """Also report the slope if the spread of tastes moved with the curvature by this share, either way."""
 
 
 class IndirectLeastSquares(DemandModel):

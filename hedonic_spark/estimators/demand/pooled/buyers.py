@@ -26,6 +26,10 @@ class Buyers:
     """Income less rent."""
     covariates: np.ndarray
     slope_covariates: np.ndarray
+    scale: np.ndarray
+    """The house's gradient curve over its market's. It is 1 where a market has one curve."""
+    spread: np.ndarray
+    """The standard deviation of the buyer's taste, over sigma."""
 
     def take(self, chosen: np.ndarray | slice) -> Self:
         """Some of the purchases."""
@@ -33,6 +37,10 @@ class Buyers:
         if isinstance(chosen, slice):
             return replace(self, **{name: values[..., chosen] for name, values in arrays.items()})
         return replace(self, **{name: values.take(chosen, axis=-1) for name, values in arrays.items()})
+
+    def per_unit_of_scale(self) -> Self:
+        """On their market's own gradient curve."""
+        return replace(self, gradient=self.gradient / self.scale, curvature=self.curvature / self.scale)
 
     def by_market(self) -> Self:
         """In order of market."""
@@ -47,6 +55,8 @@ class Names:
     covariates: list[str]
     slope_covariates: list[str]
     categories: dict[str, list[str]]
+    attributes: int
+    """How many of the covariates are the user's. Any further ones control for the house's value."""
 
 
 def read_buyers(
@@ -61,9 +71,8 @@ def read_buyers(
     markets = list(dict.fromkeys([*tuning.get("markets", []), *found]))
     place = {market: code for code, market in enumerate(markets)}
     market = np.array([place[name] for name in found], dtype=np.min_scalar_type(len(markets)))[codes]
-    shifts, tilts = (
-        covariate_matrix(rows, used, tuning.get("categories")) for used in (covariates, slope_covariates)
-    )
+    of_height = covariate_matrix(rows, covariates, tuning.get("categories"))
+    of_slope = covariate_matrix(rows, slope_covariates, tuning.get("categories"))
     unknown = np.full(len(rows), np.nan)
     buyers = Buyers(
         position=np.arange(len(rows)),
@@ -73,10 +82,19 @@ def read_buyers(
         gradient=numbers(rows, "gradient"),
         curvature=numbers(rows, "curvature") if "curvature" in rows else unknown,
         spending=numbers(rows, "income") - numbers(rows, "rent") if with_spending else unknown,
-        covariates=shifts.values.T,
-        slope_covariates=tilts.values.T,
+        covariates=of_height.values.T,
+        slope_covariates=of_slope.values.T,
+        scale=np.ones(len(rows)),
+        spread=np.ones(len(rows)),
     )
-    return buyers, Names(markets, shifts.names, tilts.names, shifts.categories | tilts.categories)
+    categories = of_height.categories | of_slope.categories
+    return buyers, Names(markets, of_height.names, of_slope.names, categories, len(of_height.names))
+
+
+def market_means(buyers: Buyers, values: np.ndarray) -> np.ndarray:
+    """For each purchase, the weighted mean of `values` in its market."""
+    totals = np.maximum(np.bincount(buyers.market, buyers.weight), 1e-300)
+    return (np.bincount(buyers.market, buyers.weight * values) / totals)[buyers.market]
 
 
 def market_spans(market: np.ndarray) -> Iterator[tuple[int, slice]]:

@@ -29,7 +29,8 @@ class Block:
     index: np.ndarray
     """Where in a point the coefficient on each of `columns` is."""
     columns: np.ndarray
-    """Shape (index, rows): the centred leading columns, then minus one, then minus each covariate."""
+    """Shape (index, rows): the centred leading columns, then minus one, then minus each covariate.
+    All are divided by the buyer's `spread`."""
     weight: np.ndarray
 
     @property
@@ -107,6 +108,7 @@ def build_design(
         np.subtract(leading[:, rows], middle[:, None], out=columns[:count])
         columns[count] = -1
         np.negative(buyers.covariates[:, rows], out=columns[count + 1 :])
+        columns /= buyers.spread[rows]
         index = np.concatenate([np.arange(count), count + places[market]])
         blocks.append(block := Block(market, rows, index, columns, buyers.weight[rows]))
         gram[block.square] += (columns * block.weight) @ columns.T

@@ -26,7 +26,7 @@ from hedonic_spark.estimators.demand.pooled.solvers import (
     WEAK,
     convergence,
 )
-from hedonic_spark.estimators.demand.pooled.terms import Terms, absent_notes, method_notes
+from hedonic_spark.estimators.demand.pooled.terms import Terms, absent_notes, error_note
 from hedonic_spark.estimators.demand.protocol import DemandResult
 from hedonic_spark.estimators.demand.summary import curves_frame, summarise
 from hedonic_spark.estimators.newton import Derivatives, Optimum, maximise
@@ -113,7 +113,7 @@ def fit_joint(
         summary = summarise(demands, tuning)
         terms.add(summary.terms | {"log_likelihood": peak.value})
         lines, kept = summary.lines, kept | summary.tuning | {"point": peak.point.tolist()}
-        notes += [*absent_notes(design), *method_notes(model)]
+        notes += [*absent_notes(design), error_note(False)]
     terms.add({"purchases": design.weight.sum(), **({} if tuning else convergence(peak))})
     return DemandResult(
         method=model.method,

@@ -1,67 +1,77 @@
-"""One MWTP function for all buyers: the likelihood, GMM, and the regressions that they are compared with."""
+"""One MWTP function for all buyers: the likelihood, GMM, and the regressions that they are compared with.
+
+    gradient = intercept + slope * level + coefficients . covariates + taste
+
+This is eq. 6 of Bishop and Timmins (2019); `utility.py` has the other forms. The gradient is in dollars a
+year per unit of level, and the slope in those per unit again.
+"""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hedonic_spark.estimators.demand.choices import (
-    household_codes,
-    latest_purchases,
-    numbers,
-)
+from hedonic_spark.estimators.demand.choices import household_codes, latest_purchases, numbers
 from hedonic_spark.estimators.demand.demands import demands_frame, no_demands, statuses
-from hedonic_spark.estimators.demand.pooled.likelihood import LogLikelihood, pseudo_r_squared
+from hedonic_spark.estimators.demand.influence import few_rows_notes
+from hedonic_spark.estimators.demand.pooled.assumptions import examine
+from hedonic_spark.estimators.demand.pooled.elasticity import income_elasticities
+from hedonic_spark.estimators.demand.pooled.likelihood import pseudo_r_squared
 from hedonic_spark.estimators.demand.pooled.problem import PooledModel, Problem, prepare
-from hedonic_spark.estimators.demand.pooled.solvers import Solution, by_gmm, by_least_squares, from_likelihood
-from hedonic_spark.estimators.demand.pooled.straight import indirect_least_squares
-from hedonic_spark.estimators.demand.pooled.terms import Terms, absent_notes, method_notes
-from hedonic_spark.estimators.demand.pooled.truncation import windows
+from hedonic_spark.estimators.demand.pooled.solvers import NOISY, Solution, solve
+from hedonic_spark.estimators.demand.pooled.terms import Terms, absent_notes, error_note, method_notes
+from hedonic_spark.estimators.demand.pooled.uncertainty import Uncertainty, uncertainty_of
 from hedonic_spark.estimators.demand.pooled.utility import Utility
+from hedonic_spark.estimators.demand.pooled.value_noise import with_value_noise
 from hedonic_spark.estimators.demand.protocol import DemandResult
 from hedonic_spark.estimators.demand.summary import Line, curves_frame, second_order, summarise
-from hedonic_spark.estimators.newton import maximise
 from hedonic_spark.estimators.result import Note
 from hedonic_spark.study.amenities import Kind
-from hedonic_spark.study.demand import (
-    Gmm,
-    Horizontal,
-    IndirectLeastSquares,
-    Rosen,
-)
+from hedonic_spark.study.demand import Gmm, Horizontal, Likelihood, Rosen
 
 
 def fit_pooled(
     choices: pd.DataFrame, model: PooledModel, kind: Kind | None, tuning: Mapping[str, Any] | None
 ) -> DemandResult:
     """Fit on the buyers that trimming leaves, then give every usable household its curve."""
-    problem = prepare(choices, model, kind, tuning or {})
+    is_draw = tuning is not None
+    problem = with_value_noise(prepare(choices, model, kind, tuning or {}), tuning)
     design, utility = problem.design, problem.utility
-    solution = _solve(problem, model, tuning)
+    start = (tuning or {}).get("point", [])
+    solution = solve(problem, [np.array(start)] if len(start) == len(design.gram) else [], is_draw)
     households = household_codes(problem.rows)
-    terms, notes = Terms(), [*problem.notes, *solution.notes]
-    demands, lines, held = no_demands(), [], problem.tuning
+    uncertainty = None
+    if not is_draw and not solution.failure:
+        uncertainty = uncertainty_of(problem, solution, households)
+        if uncertainty.nudged and not uncertainty.is_bounded():
+            solution = replace(solution, failure=NOISY)
+    terms = Terms()
+    notes = [*problem.notes, *solution.notes]
+    demands = no_demands()
+    lines: list[Line] = []
+    held = problem.tuning
     if solution.failure:
         terms.add({"slope": np.nan, "sigma": np.nan})
         notes.append(solution.failure)
     else:
-        covariance = _sandwich(problem, solution, households) if tuning is None else None
-        demands, margin = _demands(problem, model, solution.point, households)
+        demands, margin = _demands(problem, solution.point, households)
         summary = summarise(demands[margin != -np.inf] if -np.inf in margin else demands, tuning)
         if "slope" not in utility.names() and utility.form != "horizontal":
             terms.add({"slope": summary.slope_median})
-        terms.add_point(design, utility, solution.point, covariance)
+        terms.add_point(design, utility, solution.point, uncertainty.covariance if uncertainty else None)
         share, violations = second_order(margin, numbers(demands, "weight"), "households")
         terms.add(summary.terms | share)
         notes += [*violations, *absent_notes(design), *method_notes(model)]
-        lines, held = summary.lines, held | summary.tuning | {"point": solution.point.tolist()}
+        lines = summary.lines
+        held = held | summary.tuning | {"point": solution.point.tolist()}
     terms.add({"purchases": design.weight.sum()})
-    if tuning is None:
+    if not is_draw:
         terms.add(solution.diagnostics)
         lines = [*_profile(solution, utility, terms), *lines]
-        if not solution.failure and not isinstance(model, Gmm):
-            notes += _add_fit(terms, problem, solution.point)
+    if uncertainty and not solution.failure:
+        notes += _diagnose(terms, problem, uncertainty)
     return DemandResult(
         method=model.method,
         estimates=terms.frame(),
@@ -72,44 +82,16 @@ def fit_pooled(
     )
 
 
-def _solve(problem: Problem, model: PooledModel, tuning: Mapping[str, Any] | None) -> Solution:
-    design, buyers, utility = problem.design, problem.sample.buyers, problem.utility
-    start = (tuning or {}).get("point", [])
-    warm = [np.array(start)] if len(start) == len(design.gram) else []
-    if isinstance(model, Rosen | Horizontal):
-        return by_least_squares(design, utility.names())
-    if isinstance(model, Gmm):
-        return by_gmm(design, buyers, utility, warm)
-    limits = windows(design, problem.sample, utility) if problem.truncated else []
-    likelihood = LogLikelihood(design, utility.jacobian(buyers), limits)
-    if isinstance(model, IndirectLeastSquares):
-        point = indirect_least_squares(design, buyers, problem.names.covariates)
-        # It is the likelihood's peak already: this takes no step, and supplies the Hessian.
-        peak = maximise(likelihood, point, most_steps=0)
-    else:
-        peak = likelihood.maximum(warm)
-    return from_likelihood(likelihood, peak, tuning is not None)
-
-
-def _sandwich(problem: Problem, solution: Solution, households: np.ndarray) -> np.ndarray:
-    clusters = households[problem.sample.buyers.position]
-    return (
-        solution.inverse
-        @ problem.design.score_products(solution.scores(solution.point), clusters)
-        @ solution.inverse
-    )
-
-
-def _demands(
-    problem: Problem, model: PooledModel, point: np.ndarray, households: np.ndarray
-) -> tuple[pd.DataFrame, np.ndarray]:
+def _demands(problem: Problem, point: np.ndarray, households: np.ndarray) -> tuple[pd.DataFrame, np.ndarray]:
     """The demands frame, and each household's curvature less its slope (-inf with no curve)."""
     at = latest_purchases(problem.rows, households)
     latest = problem.everyone if len(at) == len(households) else problem.everyone.take(at)
-    form, curves = problem.utility.curves(latest, point[1 : problem.design.leading] / point[0])
+    form, curves = problem.utility.curves(latest, problem.parameters(point))
     margin = np.where(np.isnan(curves["slope"]), -np.inf, latest.curvature - curves["slope"])
     # A comparison shows what its users would report, and they drop no one.
-    violated = margin == -np.inf if isinstance(model, Rosen | Horizontal) else margin <= 0
+    violated = margin == -np.inf if isinstance(problem.model, Rosen | Horizontal) else margin <= 0
+    if (elasticities := income_elasticities(problem, latest, point)) is not None:
+        curves["income_elasticity"] = elasticities
     return demands_frame(problem.rows, at, form, status=statuses(violated), **curves), margin
 
 
@@ -121,8 +103,23 @@ def _profile(solution: Solution, utility: Utility, terms: Terms) -> list[Line]:
     return [("profile", name, (utility.sign * grid)[:: utility.sign], values[:: utility.sign])]
 
 
-def _add_fit(terms: Terms, problem: Problem, point: np.ndarray) -> list[Note]:
-    fit = pseudo_r_squared(problem.design, problem.utility.jacobian(problem.sample.buyers), point)
-    terms.add({"pseudo_r_squared": fit})
-    message = "There is no pseudo R-squared: a curvature is zero or unknown, or a log-likelihood is positive."
-    return [Note("no_pseudo_r_squared", message)] if np.isnan(fit) else []
+def _diagnose(terms: Terms, problem: Problem, uncertainty: Uncertainty) -> list[Note]:
+    """Add the terms that only a point estimate has, and say what they show."""
+    model, utility = problem.model, problem.utility
+    notes = [error_note(bool(uncertainty.nudged))]
+    for name in utility.names()[:1]:
+        notes += few_rows_notes(name, uncertainty.influence, problem.design.weight)
+        if uncertainty.nudged:
+            low, high = sorted(utility.sign * end for end in uncertainty.interval())
+            terms.intervals[None, name] = low, high
+    if not isinstance(model, Gmm):
+        fit = pseudo_r_squared(problem.design, utility.jacobian(problem.sample.buyers), uncertainty.point)
+        terms.add({"pseudo_r_squared": fit})
+        if np.isnan(fit):
+            cause = "a curvature is zero or unknown, or a log-likelihood is positive"
+            notes.append(Note("no_pseudo_r_squared", f"There is no pseudo R-squared: {cause}."))
+    if isinstance(model, Likelihood | Gmm):
+        findings = examine(problem, model, uncertainty)
+        terms.add(findings.terms)
+        notes += findings.notes
+    return notes

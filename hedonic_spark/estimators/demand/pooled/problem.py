@@ -1,18 +1,22 @@
 """From a choices frame and a pooled model to the arrays that its solver needs."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from hedonic_spark.errors import EstimationError
 from hedonic_spark.estimators.demand.choices import completed, kind_of, numbers, usable_rows
+from hedonic_spark.estimators.demand.frequencies import quantiles
+from hedonic_spark.estimators.demand.pooled import house_value
 from hedonic_spark.estimators.demand.pooled.buyers import Buyers, Names, read_buyers
 from hedonic_spark.estimators.demand.pooled.design import Design, build_design
 from hedonic_spark.estimators.demand.pooled.straight import straightened
 from hedonic_spark.estimators.demand.pooled.trim import Trimmed, trim_tails
+from hedonic_spark.estimators.demand.pooled.truncation import Window, windows
 from hedonic_spark.estimators.demand.pooled.utility import Utility
 from hedonic_spark.estimators.regression import COLLINEAR
 from hedonic_spark.estimators.result import Note
@@ -32,44 +36,83 @@ PooledModel = Likelihood | Rosen | Horizontal | Gmm | IndirectLeastSquares
 _BENT = 1e-4
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class Problem:
     """One region's buyers, ready to fit."""
 
+    model: PooledModel
     rows: pd.DataFrame
     everyone: Buyers
     """Every usable purchase, in the order of `rows`."""
     names: Names
     sample: Trimmed
-    truncated: bool
     utility: Utility
     design: Design
     notes: list[Note]
     tuning: dict[str, Any]
 
+    @cached_property
+    def windows(self) -> list[Window | None]:
+        """The truncation's terms; empty for a fit that has none."""
+        return windows(self.design, self.sample, self.utility) if _is_truncated(self.model) else []
+
+    @property
+    def controls_value(self) -> bool:
+        return len(self.everyone.covariates) > self.names.attributes
+
+    @property
+    def carries_curve_errors(self) -> bool:
+        """The comparisons report what their users would, who take the gradients as known."""
+        return not isinstance(self.model, Rosen | Horizontal)
+
+    def with_buyers(self, buyers: Buyers) -> Self:
+        """The same fitted purchases, with other numbers. A point means the same in both."""
+        tastes = self.utility.tastes(buyers)
+        design = build_design(buyers, tastes, self.names, _layout(self.model), self.tuning["centre"])
+        return replace(self, sample=replace(self.sample, buyers=buyers), design=design)
+
+    def parameters(self, point: np.ndarray) -> np.ndarray:
+        """Those that `utility.names()` lists."""
+        return point[1 : self.design.leading] / point[0]
+
+    def median_slope(self, point: np.ndarray) -> float:
+        if self.utility.names() == ["slope"]:
+            return float(point[1] / point[0])
+        slopes = self.utility.curves(self.everyone, self.parameters(point))[1]["slope"]
+        return float(quantiles(slopes, 0.5, np.where(np.isfinite(slopes), self.everyone.weight, 0)))
+
 
 def prepare(choices: pd.DataFrame, model: PooledModel, kind: Kind | None, held: Mapping[str, Any]) -> Problem:
     """`held` is the point estimate's tuning in a draw, and otherwise empty."""
-    needed = [*(["curvature"] if model.method == "likelihood" else []), *model.attributes_used()]
+    needed = [*model.choice_columns(), *model.attributes_used()]
     choices = completed(choices, needed)
-    kind, form = kind_of(choices, kind, held), _form(model)
+    kind = kind_of(choices, kind, held)
+    form = _form(model)
     sign = -1 if form == "constant_elasticity" and kind == "bad" else 1
-    rows, notes = usable_rows(
-        choices, needed, _no_logarithm(choices, sign) if form == "constant_elasticity" else {}
-    )
-    tilts, budget = (model.slope_covariates, model.budget()) if isinstance(model, Shaped) else ([], [])
-    buyers, names = read_buyers(rows, model.covariates, held, tilts, bool(budget))
+    unfit = _no_logarithm(choices, sign) if form == "constant_elasticity" else {}
+    rows, notes = usable_rows(choices, needed, unfit)
+    if isinstance(model, Shaped):
+        buyers, names = read_buyers(
+            rows, model.covariates, held, model.slope_covariates, bool(model.budget())
+        )
+    else:
+        buyers, names = read_buyers(rows, model.covariates, held)
+    scales = house_value.NONE
     if model.method in ("closed_form", "indirect_least_squares"):
         buyers, missed = straightened(buyers)
-        notes += [_bent(missed)] if missed > _BENT else []
-    if isinstance(model, IndirectLeastSquares):
-        layout, trim = Pooled(intercepts="market", covariates_by_market=True), 0.0
-    else:
-        layout, trim = model, model.trim
-    truncated = isinstance(model, Likelihood) and model.truncated
-    sample = trim_tails(buyers, names.markets, trim, held.get("limits", {}), drop_wild=truncated)
+        if missed > _BENT:
+            notes.append(_bent(missed))
+    elif isinstance(model, Likelihood | Gmm):
+        scales = held.get("scales", house_value.NONE) if held else house_value.scale_source(buyers, rows)
+        buyers = house_value.with_scales(buyers, rows, scales)
+        if _wants_value_controlled(model, scales):
+            buyers, names = house_value.with_value_controls(buyers, names)
+    trim = 0.0 if isinstance(model, IndirectLeastSquares) else model.trim
+    sample = trim_tails(buyers, names.markets, trim, held.get("limits", {}), drop_wild=_is_truncated(model))
     utility = Utility(form, sign, names.slope_covariates)
-    design = build_design(sample.buyers, utility.tastes(sample.buyers), names, layout, held.get("centre"))
+    design = build_design(
+        sample.buyers, utility.tastes(sample.buyers), names, _layout(model), held.get("centre")
+    )
     if form != "horizontal":
         _require_variation(design)
     tuning = {
@@ -78,8 +121,37 @@ def prepare(choices: pd.DataFrame, model: PooledModel, kind: Kind | None, held: 
         "categories": names.categories,
         "limits": {market: list(pair) for market, pair in sample.quantiles.items()},
         "centre": design.centre.tolist(),
+        "scales": scales,
     }
-    return Problem(rows, buyers, names, sample, truncated, utility, design, notes + sample.notes(), tuning)
+    return Problem(model, rows, buyers, names, sample, utility, design, notes + sample.notes(), tuning)
+
+
+def with_value_as(problem: Problem, control: bool) -> Problem:
+    """The same problem with the house's value controlled for, or not."""
+    everyone, names = problem.everyone, problem.names
+    everyone = replace(everyone, covariates=everyone.covariates[: names.attributes])
+    names = replace(names, covariates=names.covariates[: names.attributes])
+    if control:
+        everyone, names = house_value.with_value_controls(everyone, names)
+    fitted = problem.sample.buyers
+    fitted = replace(fitted, covariates=everyone.covariates[:, fitted.position])
+    return replace(problem, everyone=everyone, names=names).with_buyers(fitted)
+
+
+def _wants_value_controlled(model: Likelihood | Gmm, scales: str) -> bool:
+    if model.house_value is None:
+        return scales == house_value.GIVEN
+    return model.house_value == "control" and scales in (house_value.GIVEN, house_value.INFERRED)
+
+
+def _is_truncated(model: PooledModel) -> bool:
+    return isinstance(model, Likelihood) and model.truncated
+
+
+def _layout(model: PooledModel) -> Pooled:
+    if isinstance(model, IndirectLeastSquares):
+        return Pooled(intercepts="market", covariates_by_market=True)
+    return model
 
 
 def _form(model: PooledModel) -> str:

@@ -7,16 +7,16 @@ import numpy as np
 from scipy.special import chdtrc
 
 from hedonic_spark.errors import EstimationError
-from hedonic_spark.estimators.demand.pooled.buyers import Buyers
 from hedonic_spark.estimators.demand.pooled.design import Design
 from hedonic_spark.estimators.demand.pooled.gmm import Criterion
 from hedonic_spark.estimators.demand.pooled.likelihood import LogLikelihood
-from hedonic_spark.estimators.demand.pooled.straight import straightened
-from hedonic_spark.estimators.demand.pooled.utility import Utility
+from hedonic_spark.estimators.demand.pooled.problem import Problem
+from hedonic_spark.estimators.demand.pooled.straight import indirect_least_squares, straightened
 from hedonic_spark.estimators.demand.summary import not_identified
 from hedonic_spark.estimators.newton import Optimum, maximise
 from hedonic_spark.estimators.regression import COLLINEAR, SIGNIFICANT, invert_gram
 from hedonic_spark.estimators.result import Note
+from hedonic_spark.study.demand import Gmm, Horizontal, IndirectLeastSquares, Rosen
 
 FLAT = not_identified(
     "the profile over the slope is flat, as when all markets have the same straight gradient",
@@ -30,6 +30,11 @@ UNBOUNDED = not_identified(
 WEAK = not_identified(
     "the profile is so flat that a 95% interval reaches minus infinity",
     'Use more buyers or markets whose gradients differ more, or try intercepts = "common".',
+)
+NOISY = not_identified(
+    "given the error of the fitted gradients, a 95% interval reaches minus infinity",
+    'More sales or more years would help. So would `panel`, or intercepts = "common" if tastes do not '
+    "differ by market.",
 )
 PINNED = not_identified(
     "the profile peaks against the smallest curvature, so a handful of purchases would decide it",
@@ -52,7 +57,28 @@ class Solution:
     notes: tuple[Note, ...] = ()
 
 
-def from_likelihood(likelihood: LogLikelihood, peak: Optimum, is_draw: bool) -> Solution:
+def objective_of(problem: Problem) -> LogLikelihood | Criterion:
+    """What the problem's method maximises."""
+    if isinstance(problem.model, Gmm):
+        return Criterion.of(problem.design, problem.names.attributes)
+    return LogLikelihood(problem.design, problem.utility.jacobian(problem.sample.buyers), problem.windows)
+
+
+def solve(problem: Problem, warm: list[np.ndarray], is_draw: bool) -> Solution:
+    """`warm` holds a point to start from, if there is one."""
+    if isinstance(problem.model, Rosen | Horizontal):
+        return _by_least_squares(problem.design, problem.utility.names())
+    objective = objective_of(problem)
+    if isinstance(objective, Criterion):
+        return _by_gmm(objective, warm or [_gmm_start(problem)], is_draw)
+    if isinstance(problem.model, IndirectLeastSquares):
+        point = indirect_least_squares(problem.design, problem.sample.buyers, problem.names.covariates)
+        # It is the likelihood's peak already: this takes no step, and supplies the Hessian.
+        return _from_likelihood(objective, maximise(objective, point, most_steps=0), is_draw)
+    return _from_likelihood(objective, objective.maximum(warm), is_draw)
+
+
+def _from_likelihood(likelihood: LogLikelihood, peak: Optimum, is_draw: bool) -> Solution:
     """Judge a peak of the likelihood."""
     failure = _failure(peak, is_draw) or (PINNED if likelihood.is_pinned(peak) else None)
     diagnostics = {**convergence(peak), **({} if failure else {"log_likelihood": peak.value})}
@@ -66,14 +92,19 @@ def from_likelihood(likelihood: LogLikelihood, peak: Optimum, is_draw: bool) -> 
     )
 
 
-def by_gmm(design: Design, buyers: Buyers, utility: Utility, warm: list[np.ndarray]) -> Solution:
-    """Start where the likelihood would peak if the gradients were straight, which needs no curvature."""
-    criterion = Criterion.of(design)
-    start = warm or [LogLikelihood(design, utility.jacobian(straightened(buyers)[0]), []).maximum([]).point]
+def _gmm_start(problem: Problem) -> np.ndarray:
+    """Where the likelihood would peak if the gradients were straight, which needs no curvature."""
+    buyers = problem.sample.buyers
+    straight = straightened(buyers.per_unit_of_scale())[0]
+    jacobian = problem.utility.jacobian(replace(buyers, curvature=straight.curvature * buyers.scale))
+    return LogLikelihood(problem.design, jacobian, []).maximum([]).point
+
+
+def _by_gmm(criterion: Criterion, start: list[np.ndarray], is_draw: bool) -> Solution:
     spare = criterion.overidentified()
     peak = maximise(criterion, *start, most_steps=100 if spare >= 0 else 0)
     solution = Solution(peak.point, peak.inverse, criterion.scores, diagnostics=convergence(peak))
-    if failure := FLAT if spare < 0 else _failure(peak, bool(warm)):
+    if failure := FLAT if spare < 0 else _failure(peak, is_draw):
         return replace(solution, failure=failure)
     statistic = max(-2 * peak.value, 0.0)
     test = {"j_statistic": statistic, "j_degrees_of_freedom": float(spare)}
@@ -86,7 +117,7 @@ def by_gmm(design: Design, buyers: Buyers, utility: Utility, warm: list[np.ndarr
     return replace(solution, diagnostics=solution.diagnostics | test, notes=notes)
 
 
-def by_least_squares(design: Design, names: list[str]) -> Solution:
+def _by_least_squares(design: Design, names: list[str]) -> Solution:
     """The likelihood without its Jacobian: a regression of the outcome on the terms and the shifts."""
     gram, total = design.residual_gram, design.weight.sum()
     spread = np.diag(design.gram)[: design.leading]

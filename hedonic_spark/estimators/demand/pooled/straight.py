@@ -5,23 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from hedonic_spark.errors import EstimationError
-from hedonic_spark.estimators.demand.pooled.buyers import Buyers
+from hedonic_spark.estimators.demand.pooled.buyers import Buyers, market_means
 from hedonic_spark.estimators.demand.pooled.design import Design
 from hedonic_spark.estimators.regression import COLLINEAR, ols
 
 
 def straightened(buyers: Buyers) -> tuple[Buyers, float]:
     """With each market's least-squares line as its gradient; and the share of variance that lines miss."""
-    market, weight = buyers.market, buyers.weight
-    totals = np.maximum(np.bincount(market, weight), 1e-300)
-    level, gradient = (
-        values - (np.bincount(market, weight * values) / totals)[market]
-        for values in (buyers.level, buyers.gradient)
-    )
-    spread = np.bincount(market, weight * level**2)
-    curvature = (np.bincount(market, weight * level * gradient) / np.where(spread > 0, spread, np.inf))[
-        market
-    ]
+    weight = buyers.weight
+    level = buyers.level - market_means(buyers, buyers.level)
+    gradient = buyers.gradient - market_means(buyers, buyers.gradient)
+    level_variance = market_means(buyers, level**2)
+    curvature = market_means(buyers, level * gradient) / np.where(level_variance > 0, level_variance, np.inf)
     missed = gradient - curvature * level
     # The second term keeps rounding in a level gradient from counting as a bend.
     variance = weight @ gradient**2 + 1e-12 * (weight @ buyers.gradient**2)

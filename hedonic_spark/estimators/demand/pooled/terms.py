@@ -19,6 +19,8 @@ class Terms:
 
     values: dict[Label, float] = field(default_factory=dict)
     errors: dict[Label, float] = field(default_factory=dict)
+    intervals: dict[Label, tuple[float, float]] = field(default_factory=dict)
+    """Where the normal interval will not do."""
 
     def add(self, values: Mapping[str, float]) -> None:
         """Terms common to all markets."""
@@ -50,6 +52,8 @@ class Terms:
         table = estimate_rows(values, errors)
         table["market"] = np.array([market for market, _ in keys], dtype=object)
         table["term"] = np.array([term for _, term in keys], dtype=object)
+        for label, interval in self.intervals.items():
+            table.loc[int(keys[label]), ["ci_low", "ci_high"]] = interval
         return table
 
 
@@ -75,7 +79,14 @@ def method_notes(model: DemandModel) -> Iterator[Note]:
             "Trimming on the level biases the estimates, and this fit does not allow for it. Set trim = 0."
         )
         yield Note("trimming_uncorrected", message)
+
+
+def error_note(carries_curve_errors: bool) -> Note:
+    """What the standard errors allow for."""
+    if carries_curve_errors:
+        message = "Standard errors from formulas allow for the error of the fitted gradients, to first order."
+        return Note("gradient_error_carried", message)
     message = (
         "Standard errors from formulas take the gradients as known. The bootstrap allows for their error."
     )
-    yield Note("gradients_taken_as_known", message)
+    return Note("gradients_taken_as_known", message)

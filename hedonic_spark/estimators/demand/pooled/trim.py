@@ -50,7 +50,10 @@ def trim_tails(
     if not trim:
         return Trimmed(buyers.by_market(), {}, {}, 0, 0)
     order = np.argsort(buyers.market, kind="stable")
-    kept, limits, quantiles, trimmed, wild = [], {}, {}, 0, 0
+    kept = []
+    limits: dict[int, Limits] = {}
+    quantiles: dict[str, Limits] = {}
+    trimmed = wild = 0
     for code, span in market_spans(buyers.market):
         rows = order[span][np.argsort(buyers.level[order[span]])]
         level, ends = buyers.level[rows], np.cumsum(buyers.weight[rows])
@@ -59,11 +62,12 @@ def trim_tails(
         start, stop = _within(level, (low, high))
         trimmed += len(rows) - (stop - start)
         if drop_wild and stop > start:
-            tame = _tame(buyers.curvature[rows], ends, start, stop)
-            if tame != (start, stop) and _on_one_curve(buyers.take(rows[start:stop])):
+            tame = _tame(buyers.curvature[rows] / buyers.scale[rows], ends, start, stop)
+            if tame != (start, stop) and on_one_curve(buyers.take(rows[start:stop]).per_unit_of_scale()):
                 inner = _between(level, *tame, inward=True)
                 low, high = (inner[0] if tame[0] > start else low), (inner[1] if tame[1] < stop else high)
-                before, (start, stop) = stop - start, _within(level, (low, high))
+                before = stop - start
+                start, stop = _within(level, (low, high))
                 wild += before - max(stop - start, 0)
         limits[code] = low, high
         kept.append(rows[start:stop])
@@ -73,11 +77,12 @@ def trim_tails(
 def at_limits(market: Buyers, limits: Limits) -> list[Buyers]:
     """One market's buyers, in order of level, as if each had bought at the lower and then the upper limit.
 
-    The gradient there continues from the nearest purchase. Where houses have their own gradients, as under
-    a regression of log price, each continues from its own. With no limit, buyers stay as they are.
+    The gradient there continues from the nearest purchase, in proportion to each house's scale. Where
+    houses' curves differ in other ways, each continues from its own. With no limit, buyers stay as they are.
     """
-    level, gradient, curvature = market.level, market.gradient, market.curvature
-    shared = _on_one_curve(market)
+    curve = market.per_unit_of_scale()
+    level, gradient, curvature = curve.level, curve.gradient, curve.curvature
+    shared = on_one_curve(curve)
     steps = np.diff(level)
     areas = steps * ((gradient[1:] + gradient[:-1]) / 2 - steps * np.diff(curvature) / 12)
     rent = np.concatenate([[0], np.cumsum(areas)])
@@ -86,17 +91,26 @@ def at_limits(market: Buyers, limits: Limits) -> list[Buyers]:
         if limit is None:
             moved.append(market)
             continue
-        start, height, bend, dearer = level, gradient, curvature, 0.0
         if shared:
             tied = level == level[edge]
-            height, bend = (
-                np.average(values[tied], weights=market.weight[tied]) for values in (height, bend)
+            start = level[edge]
+            at_start = np.average(gradient[tied], weights=market.weight[tied])
+            at_limit = at_start + np.average(curvature[tied], weights=market.weight[tied]) * (limit - start)
+            rent_to_start = rent[edge] - rent
+        else:
+            start = level
+            at_start = gradient
+            at_limit = gradient + curvature * (limit - start)
+            rent_to_start = 0.0
+        more_rent = rent_to_start + (at_start + at_limit) / 2 * (limit - start)
+        moved.append(
+            replace(
+                market,
+                level=np.full(len(level), limit),
+                gradient=market.scale * at_limit,
+                spending=market.spending - market.scale * more_rent,
             )
-            start, dearer = level[edge], rent[edge] - rent
-        there = height + bend * (limit - start)
-        spending = market.spending - dearer - (height + there) / 2 * (limit - start)
-        flat = np.zeros(len(level))
-        moved.append(replace(market, level=flat + limit, gradient=flat + there, spending=spending))
+        )
     return moved
 
 
@@ -139,8 +153,12 @@ def _tame(curvature: np.ndarray, ends: np.ndarray, start: int, stop: int) -> tup
     return int(wild[wild < first].max(initial=start - 1)) + 1, int(wild[wild >= last].min(initial=stop))
 
 
-def _on_one_curve(market: Buyers) -> bool:
-    """Whether the gradient moves from each level to the next as the curvature says."""
+def roughness(market: Buyers) -> float:
+    """For buyers in order of level: how far the gradient's steps are from the curvature's, summed."""
     expected = (market.curvature[1:] + market.curvature[:-1]) / 2 * np.diff(market.level)
-    surprise = np.abs(np.diff(market.gradient) - expected).sum()
-    return bool(surprise <= _SCATTER * len(expected) * market.gradient.std())
+    return float(np.abs(np.diff(market.gradient) - expected).sum())
+
+
+def on_one_curve(market: Buyers) -> bool:
+    """Whether buyers in order of level all face the same gradient curve."""
+    return bool(roughness(market) <= _SCATTER * (len(market.level) - 1) * market.gradient.std())

@@ -71,9 +71,12 @@ def windows(design: Design, sample: Trimmed, utility: Utility) -> list[Window | 
         if limits == (None, None):
             found.append(None)
             continue
-        low, high = (utility.tastes(moved) for moved in at_limits(sample.buyers.take(block.rows), limits))
-        columns = np.concatenate([low - design.centre[:, None], block.columns[design.leading :]])
-        found.append(Window(block, columns, high - low, limits[0] is None, limits[1] is None))
+        buyers = sample.buyers.take(block.rows)
+        low, high = (utility.tastes(moved) for moved in at_limits(buyers, limits))
+        leading = (low - design.centre[:, None]) / buyers.spread
+        columns = np.concatenate([leading, block.columns[design.leading :]])
+        rise = (high - low) / buyers.spread
+        found.append(Window(block, columns, rise, limits[0] is None, limits[1] is None))
     return found
 
 
