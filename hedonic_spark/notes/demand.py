@@ -31,7 +31,21 @@ CODES = [
         "An instrument says little about the level.",
         "Rely on the Anderson-Rubin set, or find a stronger instrument.",
     ),
+    warning(
+        "bounds_take_gradients_as_known",
+        Topic.INTERVALS,
+        "The bounds' intervals leave out the error of the gradients, which the price model does not give.",
+        "Add `[bootstrap]`, or give the choices a column `gradient_error`.",
+    ),
     info("ceiling_unused", "`ceiling` plays no part for a good."),
+    warning(
+        "tastes_drift",
+        Topic.ASSUMPTION,
+        "Households' tastes change between their purchases, which flattens their own slopes.",
+        "Set `correct_drift = true`, and check how buyers are linked.",
+    ),
+    info("drift_unchecked", "The data cannot show whether tastes change between purchases."),
+    info("slope_trimmed", "Households with extreme slopes are left out of the curves and of welfare."),
     info("too_few_purchases", "Households with too few purchases are left out of the panel."),
     warning(
         "levels_too_close",

@@ -6,6 +6,7 @@ TITLE = "Welfare"
 
 CODES = [
     info("welfare_income_groups", "Where the income groups are divided."),
+    info("welfare_slope_trimmed", "Households whose slope the panel trims are not valued."),
     info("welfare_other_years", "Households that bought in other years than `purchase_year` are not valued."),
     warning(
         "welfare_few_households",

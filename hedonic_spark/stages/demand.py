@@ -1,7 +1,7 @@
 """Recover demand, with one region's buyers gathered on an executor."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 
 import pandas as pd
@@ -116,7 +116,15 @@ def _fit(study: Study, models: list[str], choices: pd.DataFrame, made: TaskRows)
         if isinstance(result, Note):
             made.outcomes.append(Outcome(region, name, (result,)))
         else:
+            result = replace(result, notes=_standing_notes(study, result.notes))
             made.add(result.demands, region=region, model=name)
             made.outcomes.append(Outcome.of(region, name, result, len(result.demands)))
         del result  # before the next model's takes as much memory again
     return made.arrow()
+
+
+def _standing_notes(study: Study, notes: tuple[Note, ...]) -> tuple[Note, ...]:
+    """A bootstrap that refits the prices replaces the intervals that take the gradients as known."""
+    if study.bootstrap and study.bootstrap.draws and study.prices:
+        return tuple(note for note in notes if note.code != "bounds_take_gradients_as_known")
+    return notes

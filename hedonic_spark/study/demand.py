@@ -85,11 +85,23 @@ class Panel(DemandModel):
     """Fixed household attributes on which the intercepts and slopes are regressed."""
     min_gap: Annotated[float, Field(ge=0)] = 0.1
     """A household whose levels differ by less, in standard deviations of the level, is `levels_too_close`."""
+    trim_steepest: Trim = 0.0
+    """The share of households with the steepest slopes that is left out of the curves and of welfare."""
+    trim_flattest: Trim = 0.0
+    """Likewise at the other end of the slopes."""
+    correct_drift: bool = False
+    """Give every household the one slope that a drift of tastes does not bias, in place of its own."""
 
     @model_validator(mode="after")
     def _attribute_fits_form(self) -> Self:
         if (self.form == "interaction") != (self.attribute is not None):
             raise ValueError('needs `attribute` and form = "interaction" together. Give both or neither.')
+        uses_own_slopes = self.form != "linear" or self.covariates or self.trim_steepest or self.trim_flattest
+        if self.correct_drift and uses_own_slopes:
+            raise ValueError(
+                "has `correct_drift`, which gives one straight slope to all. Remove it, or else `form`, "
+                "`covariates` and the trims."
+            )
         _attributes([self.attribute] if self.attribute else [])
         return self
 
@@ -233,7 +245,7 @@ class IndirectLeastSquares(DemandModel):
 
 
 class JointLikelihood(Pooled):
-    """Linear MWTP for several amenities at once, with correlated tastes. No buyer is trimmed."""
+    """Linear MWTP for several amenities at once, with correlated tastes."""
 
     estimator = "pooled.joint:fit_joint"
     descriptions: ClassVar = {
@@ -243,3 +255,7 @@ class JointLikelihood(Pooled):
     method: Literal["joint_likelihood"]
     amenities: Annotated[list[str], Field(min_length=2), AfterValidator(_attributes)]
     """Amenities of the price model. Its own `amenity`, which policies change, must be among them."""
+    trim: Trim = 0.0
+    """The share of each market's buyers, at each end of that amenity's level, whose gradients go unused."""
+    spread_departure: _Departure = 0.05
+    """Also report the slope if the spread of tastes moved with the curvature by this share, either way."""

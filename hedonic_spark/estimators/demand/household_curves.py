@@ -40,7 +40,8 @@ def solve_households(rows: pd.DataFrame, owner: np.ndarray, at: np.ndarray, mode
     change = level - level[at][owner]
     shifter = _shifter(rows, change, model)
     slope, effect, residual, gap = _least_squares(owner, at, gradient, change, shifter)
-    fitted, slopes = gradient - residual, slope[owner]
+    fitted = gradient - residual
+    slopes = slope[owner]
     shape = effect if model.form == "quadratic" else np.full(len(at), np.nan)
     fails = np.zeros(len(rows), dtype=bool)
     if model.form == "quadratic":
@@ -50,12 +51,23 @@ def solve_households(rows: pd.DataFrame, owner: np.ndarray, at: np.ndarray, mode
         with np.errstate(divide="ignore", invalid="ignore"):
             fitted = gradient - residual / money
         slopes, shapes = compensated_curve(slopes, effect[owner], 0.0, fitted, money)
-        shape, fails = shapes[at], money <= 0
+        shape = shapes[at]
+        fails = money <= 0
     if "curvature" in rows:
         curvature = numbers(rows, "curvature")
         # Two purchases on one straight gradient give its curvature back, give or take rounding.
         fails |= curvature - slopes <= 1e-7 * np.abs(curvature)
     return HouseholdCurves(fitted[at], slopes[at], shape, effect, gap, np.bincount(owner, fails) > 0)
+
+
+def with_one_slope(rows: pd.DataFrame, at: np.ndarray, slope: float) -> HouseholdCurves:
+    """Lines of that slope, through the purchases at the positions `at`."""
+    unknown = np.full(len(at), np.nan)
+    curvature = numbers(rows, "curvature")[at] if "curvature" in rows else unknown
+    slopes = np.full(len(at), slope)
+    return HouseholdCurves(
+        numbers(rows, "gradient")[at], slopes, unknown, unknown, unknown, curvature <= slope
+    )
 
 
 def two_purchase_variances(

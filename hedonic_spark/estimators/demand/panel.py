@@ -1,4 +1,8 @@
-"""Each household's own MWTP curve, through its repeat purchases (Bishop and Timmins 2018)."""
+"""Each household's own MWTP curve, through its repeat purchases (Bishop and Timmins 2018).
+
+At each purchase, gradient = intercept + slope * level (eq. 14). `household_curves.py` solves that and the
+other forms. Arrays have an entry a household, except `owner`, which gives each purchase's household.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -14,26 +18,30 @@ from hedonic_spark.estimators.demand.choices import (
     latest_purchases,
     numbers,
 )
-from hedonic_spark.estimators.demand.covariates import covariate_matrix
-from hedonic_spark.estimators.demand.demands import demands_frame, no_demands, statuses
+from hedonic_spark.estimators.demand.demands import demands_frame, no_demands
+from hedonic_spark.estimators.demand.drift import Drift, drift_notes, measure_drift
 from hedonic_spark.estimators.demand.frequencies import quantiles
 from hedonic_spark.estimators.demand.household_curves import (
     HouseholdCurves,
     solve_households,
     two_purchase_variances,
+    with_one_slope,
 )
+from hedonic_spark.estimators.demand.panel_regression import regress_on_attributes
 from hedonic_spark.estimators.demand.protocol import (
     FINE,
     LEVELS_TOO_CLOSE,
     SECOND_ORDER_VIOLATED,
+    SLOPE_TRIMMED,
     DemandResult,
 )
 from hedonic_spark.estimators.demand.summary import curves_frame, not_identified, summarise
-from hedonic_spark.estimators.regression import ols
 from hedonic_spark.estimators.result import Note, estimate_rows
 from hedonic_spark.study.amenities import Kind
 from hedonic_spark.study.demand import Panel
 
+_TOLERATED_SHARE = 0.25
+_VIOLATIONS_OF_DRIFT = 0.025  # the share that goes with a slope a tenth too flat, in simulations
 _EFFECT_TERMS = {"quadratic": "shape", "income": "utility:level_spending"}
 
 
@@ -50,30 +58,49 @@ def fit_panel(
         "least_gap": tuning["least_gap"] if tuning else _least_gap(rows, weight[owner], model)
     }
     curves = solve_households(rows, owner, at, model)
+    drift = measure_drift(rows, owner, weight, tuning is not None) if model.form == "linear" else Drift()
     close = ~(curves.gap >= held["least_gap"])
     fine = ~close & ~curves.violated
     moved = _prices_moved(rows, owner, at, fine)
     if not (moved & ~close).any():
         cause = "no household bought at different prices, with levels far enough apart"
         return _unidentified(notes, cause, "Check `market` and `min_gap`, or use the likelihood.")
-    demands = _demands(rows, owner, at, curves, close, model)
     # Selecting on the second-order condition would keep only errors of one sign, and selecting on the gap
     # would keep the flattest curves, whose owners move furthest. A median needs neither.
     terms = _medians(curves, np.where(moved, weight, 0), model)
+    errors: dict[str, float] = {}
+    if model.form == "linear":
+        notes += drift_notes(drift, terms["slope"], model.correct_drift)
+        terms |= {"slope_drift_corrected": drift.slope, "taste_drift": drift.size}
+        if tuning is None:
+            errors["slope_drift_corrected"] = drift.std_error
+    if model.correct_drift:
+        if np.isnan(drift.slope):
+            cause = "prices shifted too little between purchases to correct for drift"
+            return _unidentified(notes, cause, "Use more households or years, or leave out `correct_drift`.")
+        terms |= {"slope": drift.slope, "slope_own_median": terms["slope"]}
+        errors["slope"] = errors.get("slope_drift_corrected", np.nan)
+        curves = with_one_slope(rows, at, drift.slope)
+        close = np.zeros(len(at), dtype=bool)
+        fine = ~curves.violated
     marks = {FINE: fine, SECOND_ORDER_VIOLATED: curves.violated & ~close, LEVELS_TOO_CLOSE: close}
+    if model.trim_steepest or model.trim_flattest:
+        marks[SLOPE_TRIMMED] = fine & _in_tails(curves.slope, np.where(close, 0, weight), model)
+        fine = marks[FINE] = fine & ~marks[SLOPE_TRIMMED]
+    demands = _demands(rows, owner, at, curves, marks, model)
     terms |= {f"share_{status}": weight @ marked / weight.sum() for status, marked in marks.items()}
     terms["panel_households"] = weight.sum()
-    notes += _status_notes(rows, weight, marks, moved)
+    notes += _status_notes(rows, weight, marks, moved, drift)
     lines = []
     if fine.any():
         summary = summarise(demands.take(np.flatnonzero(fine)), tuning)
         terms |= {"slope_fine": summary.slope_median, **summary.terms}
-        held, lines = held | summary.tuning, summary.lines
-    errors: dict[str, float] = {}
+        held |= summary.tuning
+        lines = summary.lines
     if model.covariates:
         try:
             chosen = moved & ~close
-            regressed, errors, held["categories"] = _on_attributes(
+            regressed, errors, held["categories"] = regress_on_attributes(
                 rows, at, demands, chosen, model, tuning, notes
             )
             terms |= regressed
@@ -137,20 +164,31 @@ def _prices_moved(rows: pd.DataFrame, owner: np.ndarray, at: np.ndarray, fine: n
     return np.bincount(owner, market != market[at][owner]) > 0
 
 
+def _in_tails(slope: np.ndarray, weight: np.ndarray, model: Panel) -> np.ndarray:
+    steepest, flattest = quantiles(slope, [model.trim_steepest, 1 - model.trim_flattest], weight)
+    return (slope < steepest) | (slope > flattest)
+
+
 def _demands(
     rows: pd.DataFrame,
     owner: np.ndarray,
     at: np.ndarray,
     curves: HouseholdCurves,
-    close: np.ndarray,
+    marks: Mapping[str, np.ndarray],
     model: Panel,
 ) -> pd.DataFrame:
-    status = statuses(curves.violated)
-    status[close] = LEVELS_TOO_CLOSE
+    close = marks[LEVELS_TOO_CLOSE]
+    status = np.full(len(at), FINE, dtype=object)
+    for name, marked in marks.items():
+        status[marked] = name
     solved = {"slope": curves.slope, "shape": curves.shape}
     if model.form in ("income", "interaction"):
         solved["effect"] = curves.effect
-    if model.form == "linear" and "gradient_variance" in rows:
+    if model.form == "income":
+        money = 1 + curves.effect * numbers(rows, "level")[at]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            solved["income_elasticity"] = curves.effect / money * numbers(rows, "income")[at] / curves.mwtp
+    if model.form == "linear" and not model.correct_drift and "gradient_variance" in rows:
         solved |= _standard_errors(rows, owner, at)
     known = {name: np.where(close, np.nan, values) for name, values in solved.items()}
     form = "quadratic" if model.form in ("quadratic", "income") else "linear"
@@ -181,7 +219,7 @@ def _medians(curves: HouseholdCurves, weight: np.ndarray, model: Panel) -> dict[
 
 
 def _status_notes(
-    rows: pd.DataFrame, weight: np.ndarray, marks: Mapping[str, np.ndarray], moved: np.ndarray
+    rows: pd.DataFrame, weight: np.ndarray, marks: Mapping[str, np.ndarray], moved: np.ndarray, drift: Drift
 ) -> list[Note]:
     said = {
         SECOND_ORDER_VIOLATED: (
@@ -191,52 +229,22 @@ def _status_notes(
         LEVELS_TOO_CLOSE: (marks[LEVELS_TOO_CLOSE], "bought levels too close together to fix a curve"),
         "one_market": (~moved, "bought in one market only, so they play no part in the median slope"),
     }
+    tolerated = dict.fromkeys(said, _TOLERATED_SHARE)
+    if np.isnan(drift.slope):  # violations are then the only sign of drift
+        tolerated[SECOND_ORDER_VIOLATED] = _VIOLATIONS_OF_DRIFT
     notes = []
     for code, (marked, what) in said.items():
         if count := round(weight @ marked):
             share = count / weight.sum()
             message = f"{count:,} households ({share:.1%}) {what}."
-            notes.append(Note(code, message, count, minor=share <= 0.25))
+            notes.append(Note(code, message, count, minor=share <= tolerated[code]))
+    if SLOPE_TRIMMED in marks and (count := round(weight @ marks[SLOPE_TRIMMED])):
+        message = f"{count:,} households with extreme slopes are left out of the curves and of welfare."
+        notes.append(Note(SLOPE_TRIMMED, message, count))
     if "curvature" not in rows or np.isnan(numbers(rows, "curvature")).any():
         message = "Where a purchase has no curvature, the second-order condition is not checked."
         notes.append(Note("second_order_unchecked", message))
     return notes
-
-
-def _on_attributes(
-    rows: pd.DataFrame,
-    at: np.ndarray,
-    demands: pd.DataFrame,
-    chosen: np.ndarray,
-    model: Panel,
-    tuning: Mapping[str, Any] | None,
-    notes: list[Note],
-) -> tuple[dict[str, float], dict[str, float], dict[str, list[str]]]:
-    """Eq. 16: estimates, standard errors and categories. Adds to `notes` the households that lack one."""
-    latest = rows.take(at)
-    known, missing = complete_rows(latest, chosen, model.covariates)
-    notes += [
-        Note(f"regression_{n.code}", f"Regression on attributes: {n.message}", n.count) for n in missing
-    ]
-    if not known.any():
-        raise EstimationError("No household has all of them.")
-    covariates = covariate_matrix(latest[known], model.covariates, (tuning or {}).get("categories"))
-    present = np.flatnonzero(covariates.values.any(axis=0))
-    names = ["base", *(covariates.names[index] for index in present)]
-    design = np.column_stack([np.ones(known.sum()), covariates.values[:, present]])
-    level, mwtp, slope, weight = (
-        numbers(demands, name)[known] for name in ("level", "mwtp", "slope", "weight")
-    )
-    terms: dict[str, float] = {}
-    errors: dict[str, float] = {}
-    for outcome, values in (("intercept", mwtp - slope * level), ("slope", slope)):
-        fit = ols(values, design, names, weight)
-        labels = [f"{outcome}:{name}" for name in names]
-        terms |= {f"{outcome}:{name}": np.nan for name in ("base", *covariates.names)}
-        terms |= dict(zip(labels, fit.coefficients, strict=True))
-        if tuning is None:
-            errors |= dict(zip(labels, fit.std_errors(), strict=True))
-    return terms, errors, covariates.categories
 
 
 def _unidentified(notes: list[Note], cause: str, remedy: str) -> DemandResult:

@@ -59,4 +59,4 @@ def _few_decide(welfare: np.ndarray, weight: np.ndarray) -> Iterator[Note]:
             f"Just {FEW_ROWS} of {len(size):,} rows hold {share:.0%} of all gains and losses, so they decide "
             "the mean and the total. The median does not depend on them."
         )
-        yield Note("welfare_few_households", message, FEW_ROWS)
+        yield Note("welfare_few_households", message)

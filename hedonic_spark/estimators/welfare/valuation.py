@@ -14,7 +14,7 @@ from hedonic_spark.errors import EstimationError, InputError
 from hedonic_spark.estimators.demand.choices import check_weights, kind_of, numbers
 from hedonic_spark.estimators.demand.frequencies import quantiles
 from hedonic_spark.estimators.demand.groups import choose_groups, groupings
-from hedonic_spark.estimators.demand.protocol import FINE, SECOND_ORDER_VIOLATED
+from hedonic_spark.estimators.demand.protocol import FINE, SECOND_ORDER_VIOLATED, SLOPE_TRIMMED
 from hedonic_spark.estimators.demand.summary import curves_frame
 from hedonic_spark.estimators.result import Note, Result
 from hedonic_spark.estimators.welfare.areas import area_bounds, polynomial_area, power_area
@@ -36,6 +36,7 @@ _FORM_COLUMNS = {
     "bounds": ("slope_low", "slope_high"),
 }
 _LEFT_OUT = {
+    "welfare_slope_trimmed": "have a slope that the demand model trims",
     "welfare_no_curve": "have no usable MWTP curve",
     "welfare_second_order": "have a rising MWTP curve that violates the second-order condition",
     "welfare_no_level": "have no level before or after the change",
@@ -196,6 +197,7 @@ def _choose_households(demands: pd.DataFrame, values: Arrays) -> tuple[np.ndarra
         status = demands["status"].to_numpy()
         flagged = np.flatnonzero(status != FINE)
         violates = status[flagged] == SECOND_ORDER_VIOLATED
+        failed["welfare_slope_trimmed"][flagged[status[flagged] == SLOPE_TRIMMED]] = True
         failed["welfare_no_curve"][flagged[~violates]] = True
         # Under a flat or falling curve, the fault lies with the price function's curvature.
         rises = numbers(demands, "slope")[flagged] > 0 if "slope" in demands else True

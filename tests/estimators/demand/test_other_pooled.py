@@ -179,3 +179,25 @@ def test_two_amenities_need_gradients_that_differ():
     assert_not_identified(fit_demand(two_amenities(2000, spread=0), JOINT), "slope is not identified")
     with pytest.raises(InputError, match="curvature:ozone:crime"):
         fit_demand(two_amenities(100).drop(columns="curvature:ozone:crime"), JOINT)
+
+
+def test_a_joint_trim_ignores_wild_tails_and_adds_no_bias():
+    choices = two_amenities(20_000)
+    clean = fit_demand(choices, JOINT.model_copy(update={"spread_departure": 0}))
+    rank = choices.groupby("market")["level:ozone"].rank(pct=True)
+    wild = choices.copy()
+    wild.loc[rank < 0.02, "gradient:ozone"] *= 3
+    wild.loc[rank > 0.99, "curvature:ozone:ozone"] = -5.0
+    trimmed = fit_demand(wild, JOINT.model_copy(update={"trim": 0.03}))
+    for name in ("slope", "slope:ozone:crime", "slope:crime:crime"):
+        assert abs(term(trimmed, name) - term(clean, name)) < term(clean, name, column="std_error")
+    assert term(trimmed, "share_second_order_violated") == pytest.approx(0.01, abs=0.001)
+    assert (
+        term(trimmed, "slope_if_spread_falls")
+        < term(trimmed, "slope")
+        < term(trimmed, "slope_if_spread_rises")
+    )
+    profile = clean.curves.query("curve == 'profile'")
+    errors = (profile["x"] - term(clean, "slope")) / term(clean, "slope", column="std_error")
+    near = errors.abs() < 1.5
+    assert profile["estimate"][near].to_numpy() == pytest.approx([-0.5, 0, -0.5], abs=0.1)

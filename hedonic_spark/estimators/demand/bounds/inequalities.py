@@ -96,20 +96,26 @@ def solve_inequalities(variables: Variables, model: Bounds) -> Inequalities:
     return Inequalities(list(mixes), matrix, values, relevance, slopes)
 
 
-def slope_covariance(variables: Variables, bounds: Inequalities, clusters: np.ndarray) -> np.ndarray:
-    """The bounds' joint sandwich covariance; for OLS and each instrument, the usual clustered one."""
+def slope_scores(variables: Variables, bounds: Inequalities) -> np.ndarray:
+    """How far one copy of each purchase moves each bound, with shape (purchases, bounds)."""
     weight = variables.weight
     residuals = variables.net_gradient[:, None] - variables.net_level[:, None] * bounds.slopes
     # A mix is weighted by estimated standard deviations, whose error counts unless it has one part.
     parts = bounds.mixes * ((variables.net.T * weight) @ residuals) / weight.sum()
     scores = bounds.values * residuals - (variables.standardised**2 - 1) @ parts / 2
-    return clustered_products(scores / bounds.relevance, variables, clusters)
+    return scores / bounds.relevance
 
 
 def clustered_products(scores: np.ndarray, variables: Variables, clusters: np.ndarray) -> np.ndarray:
-    """The covariance of the weighted sums of the columns of `scores`."""
-    products, groups = score_products(scores, variables.weight, clusters)
-    return products * small_sample(variables.weight.sum(), variables.parameters, groups)
+    """The covariance of the weighted sums of the columns of `scores`, clustered by household.
+
+    A weight counts copies of the household, which are independent of each other.
+    """
+    weight = variables.weight
+    products, _ = score_products(scores, np.sqrt(weight), clusters)
+    copies = np.zeros(clusters.max() + 1)
+    np.maximum.at(copies, clusters, weight)
+    return products * small_sample(weight.sum(), variables.parameters, round(copies.sum()))
 
 
 def _mixes(model: Bounds) -> dict[str, np.ndarray]:

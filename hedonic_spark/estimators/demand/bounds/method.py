@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hedonic_spark.estimators.demand.bounds.gradient_errors import GradientErrors
 from hedonic_spark.estimators.demand.bounds.inequalities import (
     OLS,
     Inequalities,
     Variables,
+    clustered_products,
     remove_covariates,
-    slope_covariance,
+    slope_scores,
     solve_inequalities,
 )
 from hedonic_spark.estimators.demand.bounds.intervals import intersection_intervals, normal_draws
@@ -26,6 +28,7 @@ from hedonic_spark.estimators.demand.bounds.strength import (
     strength_notes,
     strength_of,
     strength_terms,
+    tells_its_side,
 )
 from hedonic_spark.estimators.demand.choices import (
     household_codes,
@@ -36,13 +39,19 @@ from hedonic_spark.estimators.demand.choices import (
 )
 from hedonic_spark.estimators.demand.covariates import covariate_matrix
 from hedonic_spark.estimators.demand.demands import demands_frame, no_demands
-from hedonic_spark.estimators.demand.frequencies import quantiles
+from hedonic_spark.estimators.demand.frequencies import common_factor, quantiles
+from hedonic_spark.estimators.demand.influence import few_rows_notes
 from hedonic_spark.estimators.demand.protocol import DemandResult
 from hedonic_spark.estimators.demand.summary import Line, curves_frame
-from hedonic_spark.estimators.regression import SIGNIFICANT
 from hedonic_spark.estimators.result import Note, estimate_rows
 from hedonic_spark.study.amenities import Kind
 from hedonic_spark.study.bounds import BUILT_INSTRUMENTS, Bounds
+
+GRADIENTS_AS_KNOWN = Note(
+    "bounds_take_gradients_as_known",
+    "The intervals take the gradients as exact. If they are estimates, the intervals are too narrow, since "
+    "all of a market's buyers share one error.",
+)
 
 _GRID_POINTS = 25
 _SORTING = {
@@ -60,8 +69,9 @@ def fit_bounds(
     `tuning` marks a bootstrap draw: market ranks, significance and each bound's side stay as in the
     full sample, and standard errors, F statistics and Anderson-Rubin sets are not computed.
     """
-    is_draw, held = tuning is not None, dict(tuning or {})
-    rows, notes = _prepare(choices, model, kind, held)
+    is_draw = tuning is not None
+    held = dict(tuning or {})
+    rows, gradient_errors, notes = _prepare(choices, model, kind, held)
     level, gradient, weight = (numbers(rows, name) for name in ("level", "gradient", "weight"))
     variables = _variables(rows, model, held)
     bounds = solve_inequalities(variables, model)
@@ -70,9 +80,9 @@ def fit_bounds(
     pivot = float(np.average(level, weights=weight)), float(np.average(gradient, weights=weight))
     strengths: dict[str, Strength] = {}
     if not is_draw:
-        strengths = _strengths(variables, bounds, households)
+        strengths = _strengths(variables, bounds, households, gradient_errors)
         first, last = quantiles(level, [0.01, 0.99], weight)
-        held |= {"sides": _sides(bounds, strengths), "slopes_down": model.slopes_down}
+        held |= {"sides": _sides(bounds, strengths, common_factor(weight)), "slopes_down": model.slopes_down}
         held["grid"] = np.unique([*np.linspace(first, last, _GRID_POINTS), pivot[0]]).tolist()
     low, high, binding = _intersect(slopes, bounds, held)
     # Bounds that meet, as they do when taste does not vary, may cross by rounding.
@@ -83,10 +93,17 @@ def fit_bounds(
     if is_draw:
         estimates = estimate_rows(terms)
     else:
-        estimates = _with_intervals(
-            terms, slopes, slope_covariance(variables, bounds, households), binding, held
-        )
-        notes += [*_set_notes(model, low, high, empty, binding), *strength_notes(strengths)]
+        scores = slope_scores(variables, bounds)
+        covariance = clustered_products(scores, variables, households)
+        if gradient_errors is None:
+            notes.append(GRADIENTS_AS_KNOWN)
+        else:
+            covariance += gradient_errors.covariance(bounds.values / bounds.relevance)
+        estimates = _with_intervals(terms, slopes, covariance, binding, held)
+        notes += _set_notes(model, low, high, empty, binding)
+        notes += strength_notes(strengths, common_factor(weight))
+        for end, term in binding.items():
+            notes += few_rows_notes(end, scores[:, list(slopes).index(term)], weight)
     return DemandResult(
         method=model.method,
         estimates=estimates,
@@ -101,7 +118,7 @@ def fit_bounds(
 
 def _prepare(
     choices: pd.DataFrame, model: Bounds, kind: Kind | None, held: dict[str, Any]
-) -> tuple[pd.DataFrame, list[Note]]:
+) -> tuple[pd.DataFrame, GradientErrors | None, list[Note]]:
     """The rows to fit. What is chosen from the data is added to `held`, unless it is there already."""
     builds = any(name in BUILT_INSTRUMENTS for name in model.instruments)
     supplied = [name for name in BUILT_INSTRUMENTS if builds and name in choices]
@@ -115,7 +132,7 @@ def _prepare(
     if held["ranks"]:
         message = f"`market_rank` was built by ranking {len(held['ranks'])} markets by their mean level."
         notes.append(Note("market_rank_built", message))
-    return rows, notes + treated
+    return rows, GradientErrors.of(rows), notes + treated
 
 
 def _variables(rows: pd.DataFrame, model: Bounds, held: dict[str, Any]) -> Variables:
@@ -131,20 +148,22 @@ def _variables(rows: pd.DataFrame, model: Bounds, held: dict[str, Any]) -> Varia
     return remove_covariates(gradient, columns, model.instruments, design, ["constant", *names], weight)
 
 
-def _strengths(variables: Variables, bounds: Inequalities, households: np.ndarray) -> dict[str, Strength]:
+def _strengths(
+    variables: Variables, bounds: Inequalities, households: np.ndarray, errors: GradientErrors | None
+) -> dict[str, Strength]:
     return {
-        name: strength_of(values, variables, households) if np.isfinite(relevance) else Strength(0.0)
+        name: strength_of(values, variables, households, errors) if np.isfinite(relevance) else Strength(0.0)
         for name, values, relevance in zip(bounds.names, bounds.values.T, bounds.relevance, strict=True)
         if name != OLS
     }
 
 
-def _sides(bounds: Inequalities, strengths: Mapping[str, Strength]) -> dict[str, str]:
+def _sides(bounds: Inequalities, strengths: Mapping[str, Strength], factor: float) -> dict[str, str]:
     """Which side each estimate bounds. That is the sign of its first stage, so it must be known."""
     return {
         f"slope_{name}": "upper" if relevance > 0 else "lower"
         for name, relevance in zip(bounds.names, bounds.relevance, strict=True)
-        if name == OLS or strengths[name].first_stage_f > SIGNIFICANT**2
+        if name == OLS or tells_its_side(strengths[name], factor)
     }
 
 
@@ -152,7 +171,9 @@ def _intersect(
     slopes: Mapping[str, float], bounds: Inequalities, held: Mapping[str, Any]
 ) -> tuple[float, float, dict[str, str]]:
     """The greatest lower and least upper bound, and the term that gives each end, where one does."""
-    low, high, binding = -np.inf, 0.0 if held["slopes_down"] else np.inf, {}
+    low = -np.inf
+    high = 0.0 if held["slopes_down"] else np.inf
+    binding = {}
     # A draw in which a first stage changes sign learns nothing from that bound.
     for (term, slope), relevance in zip(slopes.items(), bounds.relevance, strict=True):
         if held["sides"].get(term) == "upper" and relevance > 0 and slope < high:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hedonic_spark.estimators.demand.bounds.gradient_errors import GradientErrors
 from hedonic_spark.estimators.demand.bounds.inequalities import Variables, clustered_products
 from hedonic_spark.estimators.regression import SIGNIFICANT
 from hedonic_spark.estimators.result import Note
@@ -23,13 +24,17 @@ class Strength:
     """The slopes that an unbounded set leaves out."""
 
 
-def strength_of(instrument: np.ndarray, variables: Variables, clusters: np.ndarray) -> Strength:
+def strength_of(
+    instrument: np.ndarray, variables: Variables, clusters: np.ndarray, errors: GradientErrors | None
+) -> Strength:
     """Invert the clustered Wald test that `instrument` does not explain gradient - slope * level."""
     outcomes = np.column_stack([variables.net_gradient, variables.net_level])
     weighted = variables.weight * instrument
     effects = weighted @ outcomes
     residuals = outcomes - np.outer(instrument, effects / (weighted @ instrument))
     covariance = clustered_products(residuals * instrument[:, None], variables, clusters)
+    if errors is not None:
+        covariance[0, 0] += errors.covariance(instrument[:, None]).item()
     with np.errstate(divide="ignore"):
         first_stage_f = float(effects[1] ** 2 / covariance[1, 1])
     # A slope is accepted where square * slope^2 - 2 * cross * slope + constant <= 0.
@@ -53,11 +58,18 @@ def strength_terms(names: Sequence[str], strengths: Mapping[str, Strength]) -> d
     return terms
 
 
-def strength_notes(strengths: Mapping[str, Strength]) -> Iterator[Note]:
+def tells_its_side(strength: Strength, factor: float) -> bool:
+    """Whether the first stage's sign is known. A `factor` common to all weights must not change the set."""
+    return strength.first_stage_f / factor > SIGNIFICANT**2
+
+
+def strength_notes(strengths: Mapping[str, Strength], factor: float) -> Iterator[Note]:
     """A warning for each weak first stage."""
     for name, strength in strengths.items():
         found = f"`slope_{name}` has a first-stage F of {strength.first_stage_f:.3g}"
-        if not strength.first_stage_f > SIGNIFICANT**2:
+        if not tells_its_side(strength, factor):
+            if factor > 1:
+                found += f" ({strength.first_stage_f / factor:.3g} without the factor common to all weights)"
             message = f"{found}, too small to tell which side it bounds, so it is left out of the set."
             if strength.gap and name.startswith("iv:"):
                 message += " Its Anderson-Rubin set is every slope outside {:.6g} to {:.6g}.".format(

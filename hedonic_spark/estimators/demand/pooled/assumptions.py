@@ -4,6 +4,7 @@ Both read a narrow spread of levels as a steep price curve meeting tastes of one
 of tastes that moves in line with the curvature looks just like another slope, and no test can find it.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
@@ -14,7 +15,7 @@ from hedonic_spark.errors import EstimationError
 from hedonic_spark.estimators.demand.first_stage import error_covariance
 from hedonic_spark.estimators.demand.frequencies import quantiles
 from hedonic_spark.estimators.demand.pooled import house_value
-from hedonic_spark.estimators.demand.pooled.buyers import market_means
+from hedonic_spark.estimators.demand.pooled.buyers import Buyers, market_means
 from hedonic_spark.estimators.demand.pooled.curve_errors import NUDGE
 from hedonic_spark.estimators.demand.pooled.problem import Problem, with_value_as
 from hedonic_spark.estimators.demand.pooled.solvers import solve
@@ -41,8 +42,11 @@ def examine(problem: Problem, model: Likelihood | Gmm, uncertainty: Uncertainty)
     """Every check that applies to this fit."""
     findings = Findings()
     slope = problem.median_slope(uncertainty.point)
-    if model.spread_departure:
-        _depart_from_one_spread(findings, problem, model.spread_departure, uncertainty.point, slope)
+
+    def refit(buyers: Buyers) -> float:
+        return _refitted_slope(problem.with_buyers(buyers), [uncertainty.point])
+
+    depart_from_one_spread(findings, problem.sample.buyers, model.spread_departure, slope, refit)
     _test_one_spread(findings, problem, uncertainty)
     has_own_intercepts = model.intercepts == "market" and not model.covariates_by_market
     if has_own_intercepts and problem.utility.names() == ["slope"]:
@@ -61,10 +65,12 @@ def _spoken(slope: float) -> str:
     return f"{slope:.4g}" if np.isfinite(slope) else "not identified"
 
 
-def _depart_from_one_spread(
-    findings: Findings, problem: Problem, departure: float, point: np.ndarray, slope: float
+def depart_from_one_spread(
+    findings: Findings, buyers: Buyers, departure: float, slope: float, refit: Callable[[Buyers], float]
 ) -> None:
-    buyers = problem.sample.buyers
+    """Add the slopes that `refit` finds when the spread rises, and falls, with the curvature."""
+    if not departure:
+        return
     curved = straightened(buyers)[0] if np.isnan(buyers.curvature).any() else buyers
     # The curvature at the market's usual level: the buyer's own would depend on the level chosen.
     curvature = buyers.scale * market_means(buyers, curved.curvature / buyers.scale)
@@ -75,7 +81,7 @@ def _depart_from_one_spread(
     found = []
     for way, sign in (("rises", 1), ("falls", -1)):
         spread = buyers.spread * (1 + sign * departure * position)
-        found.append(_refitted_slope(problem.with_buyers(replace(buyers, spread=spread)), [point]))
+        found.append(refit(replace(buyers, spread=spread)))
         findings.terms[f"slope_if_spread_{way}"] = found[-1]
     message = (
         f"The slope, {slope:.4g}, assumes one spread of tastes. Were the spread {100 * departure:g}% "

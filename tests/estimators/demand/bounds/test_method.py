@@ -219,7 +219,8 @@ def test_the_four_treatments_of_insignificant_markets(buyers, treatment, by_hand
     t = buyers["market"].map({"2": 0.4, "5": -1.9}).fillna(-6)
     buyers["gradient"] = buyers["gradient"].mask(buyers["market"] == "2", 1.0)
     result = fit(buyers.assign(gradient_t=t), insignificant=treatment)
-    assert terms(result).tolist() == pytest.approx(terms(fit(by_hand(buyers, t > -2))).tolist())
+    expected = terms(fit(by_hand(buyers.assign(gradient_t=t), t > -2)))
+    assert terms(result).tolist() == pytest.approx(expected.tolist())
     assert "2, 5" in notes(result)["insignificant_markets"].message
     draw = fit(buyers, result.tuning, insignificant=treatment)
     assert ends(draw) == ends(result)
@@ -237,9 +238,46 @@ def test_a_weight_equals_repeated_rows_in_any_order(buyers):
     repeated = (
         buyers.loc[buyers.index.repeat(buyers["weight"])].assign(weight=1).sample(frac=1, random_state=0)
     )
+    repeated["household_id"] = np.arange(len(repeated))
     one, other = fit(buyers, **EVERYTHING), fit(repeated, **EVERYTHING)
     pd.testing.assert_frame_equal(one.estimates, other.estimates, rtol=1e-9)
     pd.testing.assert_frame_equal(one.curves, other.curves, rtol=1e-9)
+
+
+def test_a_factor_common_to_all_weights_moves_no_bound_and_divides_the_errors(buyers):
+    # An instrument that is just too weak to use, which 25 times the households would let in.
+    noise = np.random.default_rng(4).normal(size=len(buyers))
+    buyers["faint"] = noise - np.polyval(np.polyfit(buyers["level"], noise, 1), buyers["level"])
+    buyers["faint"] += 0.02 * buyers["level"] / buyers["level"].std()
+    once, many = (fit(buyers.assign(weight=each), instruments=["market_rank", "faint"]) for each in (1, 25))
+    assert terms(once)["first_stage_f:faint"] < 3.84 < terms(many)["first_stage_f:faint"]
+    assert many.tuning["sides"] == once.tuning["sides"]
+    assert ends(many) == pytest.approx(ends(once))
+    errors = [terms(each, "std_error")["slope_high"] for each in (once, many)]
+    assert errors[1] == pytest.approx(errors[0] / 5, rel=0.01)
+
+
+@pytest.mark.parametrize("column", ["gradient_t", "gradient_error"])
+def test_the_errors_of_estimated_implicit_prices_reach_the_bounds(column):
+    random = np.random.default_rng(5)
+    market = np.repeat(np.arange(11), 100)
+    price = np.linspace(2500, 7500, 11)[market]
+    found = []
+    for _ in range(80):
+        level = (20_000 + 3000 * random.normal(size=len(market)) - price) / 3200
+        gradient = price + 1000 * random.normal(size=11)[market]
+        known = {"gradient_t": gradient / 1000, "gradient_error": 1000.0}
+        choices = pd.DataFrame(
+            {"market": market, "level": level, "gradient": gradient, column: known[column]}
+        )
+        result = fit(choices, covariates=[])
+        found.append([terms(result, name)["slope_iv:market_rank"] for name in ("estimate", "std_error")])
+    slopes, errors = np.array(found).T
+    assert errors.mean() == pytest.approx(slopes.std(), rel=0.2)
+    assert "bounds_take_gradients_as_known" not in notes(result)
+    unknown = fit(choices.drop(columns=column), covariates=[])
+    assert notes(unknown)["bounds_take_gradients_as_known"].severity == "warning"
+    assert terms(unknown, "std_error")["slope_iv:market_rank"] < slopes.std() / 2
 
 
 def test_the_bootstrap_agrees_with_the_formulas(buyers):
