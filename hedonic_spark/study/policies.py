@@ -5,7 +5,7 @@ from typing import Self
 from pydantic import FiniteFloat, NonNegativeFloat, model_validator
 
 from hedonic_spark.study.base import Section
-from hedonic_spark.study.sources import MappedSource
+from hedonic_spark.study.sources import MappedSource, Parts
 
 _CHANGES = ("scale", "shift", "cap", "observed", "levels", "common")
 
@@ -13,9 +13,9 @@ _CHANGES = ("scale", "shift", "cap", "observed", "levels", "common")
 class NewLevelColumns(Section):
     """Our names, mapped to the names in a file of new levels."""
 
-    property_id: str | None = None
+    property_id: Parts | None = None
     """The property whose level changes, in a study that starts from `[sales]`."""
-    household_id: str | None = None
+    household_id: Parts | None = None
     """The household whose level changes, in a study that starts from `[choices]`."""
     level: str
     """The level under the policy."""

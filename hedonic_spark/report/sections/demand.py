@@ -8,7 +8,7 @@ from hedonic_spark.report import values, wording
 from hedonic_spark.report.charts.lines import Line, line_chart
 from hedonic_spark.report.charts.ranges import Range, range_chart
 from hedonic_spark.report.figures import counted, number, span
-from hedonic_spark.report.markup import Blocks, block, figure, heading
+from hedonic_spark.report.markup import Blocks, aside, block, figure, heading, table
 from hedonic_spark.report.results import Results
 from hedonic_spark.report.sections.curves import band_caption, estimates_table, line_of
 from hedonic_spark.study.schema import Study
@@ -21,9 +21,20 @@ _SPREADS = {
     "income_elasticity": ("Income elasticities", "Elasticity (% change in MWTP for 1% more income)"),
 }
 
+_OTHER_SLOPES = {
+    "slope_drift_corrected": "tastes may drift between purchases",
+    "slope_own_median": "tastes do not drift between purchases",
+    "slope_if_spread_rises": "tastes are {departure} more spread where prices curve most, and less elsewhere",
+    "slope_if_spread_falls": "tastes are {departure} less spread where prices curve most, and more elsewhere",
+    "slope_from_market_means": "the mean taste is the same in every market",
+    "slope_value_controlled": "taste may vary with the value of the house",
+    "slope_value_as_instrument": "taste is unrelated to the value of the house",
+}
+
 
 def demand(results: Results) -> Blocks:
-    study, amenities = results.study, values.by_amenity(results.study)
+    study = results.study
+    amenities = values.by_amenity(study)
     if amenities:
         yield (
             "Marginal willingness to pay (MWTP) is what one more unit of the amenity is worth to a household "
@@ -35,6 +46,7 @@ def demand(results: Results) -> Blocks:
             yield heading(wording.capital(wording.amenity_name(amenity)))
         titles = wording.level_title(study, amenity), wording.mwtp_title(study)
         yield from _slopes(results, models)
+        yield from _other_assumptions(results, models)
         yield from _by_method(results, models, titles)
         yield from _by_group(results, models, titles)
         yield from _spreads(results, models)
@@ -51,8 +63,10 @@ def methods(results: Results) -> Blocks:
     pairs = []
     for model in values.ranked(study, study.demand):
         prices = study.prices_of(model)
-        source = f" It uses the implicit prices of {wording.plain(prices or '')}." * (len(study.prices) > 1)
-        pairs.append((wording.model_label(study, model), wording.assumption(study, model) + source))
+        assumption = wording.assumption(study, model)
+        if len(study.prices) > 1:
+            assumption += f" It uses the implicit prices of {wording.plain(prices or '')}."
+        pairs.append((wording.model_label(study, model), assumption))
     if pairs:
         yield "The headline is from the first method here that gives a figure, and never from a comparison."
         yield block("terms", pairs=pairs)
@@ -74,6 +88,24 @@ def _slopes(results: Results, models: list[str]) -> Blocks:
             range_chart(marks, wording.SLOPE_TITLE),
             caption=f"Theory says that it is negative. {wording.interval_caption(study)}",
         )
+
+
+def _other_assumptions(results: Results, models: list[str]) -> Blocks:
+    study = results.study
+    rows = []
+    for model in models:
+        if (slope := values.demand_term(results, model, "slope")) is None:
+            continue
+        departure = f"{100 * getattr(study.demand[model], 'spread_departure', 0):g}%"
+        for term, assumption in _OTHER_SLOPES.items():
+            if results.term("demand", model, term) is None:
+                continue
+            other = values.demand_term(results, model, term)
+            cells = slope.amount(number), other.text(number) if other else "not identified"
+            rows.append((wording.model_label(study, model), assumption.format(departure=departure), *cells))
+    if rows:
+        yield table(["Method", "If instead", "Its slope", "Would be"], rows, 2)
+        yield aside("No interval allows for these assumptions. Where the slope moves far, it rests on them.")
 
 
 def _by_method(results: Results, models: list[str], titles: tuple[str, str]) -> Blocks:
@@ -123,7 +155,8 @@ def _spread(study: Study, model: str, quantiles: Mapping[str, np.ndarray]) -> Ra
     least, low, median, high, most = np.interp(_SHARES, quantiles["x"], quantiles["estimate"])
     same = np.isclose(least, most, atol=0)
     text, bracketed = (f"{number(median)} for all", "") if same else (number(median), span(least, most))
-    label, grey = wording.model_label(study, model), values.is_comparison(study, model)
+    label = wording.model_label(study, model)
+    grey = values.is_comparison(study, model)
     return Range(label, text, bracketed, median, (low, high), (least, most), grey)
 
 
@@ -146,7 +179,7 @@ def _fan(results: Results, model: str, titles: tuple[str, str]) -> Blocks:
     if {"lowest", "highest"} <= fan.keys():
         x, low, high = fan["lowest"]["x"], fan["lowest"]["estimate"], fan["highest"]["estimate"]
         lines = [Line("Lowest MWTP", x, low, [(low, high)]), Line("Highest MWTP", x, high)]
-        open_ended = " Where it runs off the chart there is no limit." * bool(np.isinf([low, high]).any())
+        open_ended = " Where it runs off the chart there is no limit." if np.isinf([low, high]).any() else ""
         yield figure(
             "The fan of bounds",
             line_chart(lines, *titles),

@@ -53,7 +53,7 @@ def errors_off(result, name="slope"):
 
 
 def test_truncation_follows_each_houses_own_curve():
-    choices = houses().drop(columns=["base_price", "value_error"])
+    choices = houses(200_000).drop(columns=["base_price", "value_error"])
     result = fit(choices, trim=0.03)
     assert errors_off(result) < 3
     assert term(result, "slope") == pytest.approx(term(fit(choices, trim=0), "slope"), rel=0.02)
@@ -63,7 +63,7 @@ def test_value_is_no_instrument_unless_a_warning_says_so():
     choices = houses(taste_with_value=0.3)
     controlled = fit(choices)
     assert errors_off(controlled) < 3
-    assert term(controlled, "slope_value_as_instrument") < 2 * SLOPE
+    assert errors_off(controlled, "slope_value_as_instrument") > 6
     assert not [each for each in controlled.notes if each.severity == "warning"]
     leaning = fit(choices.drop(columns="base_price"))
     assert note(leaning, "value_as_instrument").severity == "warning"
