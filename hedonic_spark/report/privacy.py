@@ -66,7 +66,11 @@ RULES: dict[str, Counted | Fitted | None] = {
     "migration_outcomes": Fitted("migration"),
 }
 
-_SIZE_TERMS = {"prices": ("sales", "pairs"), "demand": ("households", "purchases"), "migration": ("people",)}
+_SIZE_TERMS = {
+    "prices": ("sales", "pairs", "treated_sales"),
+    "demand": ("households", "purchases"),
+    "migration": ("people",),
+}
 
 
 class Disclosed(Mapping[str, pd.DataFrame]):
@@ -118,7 +122,7 @@ def _withhold(tables: _Tables, least: int) -> None:
     small = estimates[estimates["estimate"] < least]
     is_size = [term in _SIZE_TERMS.get(stage, ()) for stage, term in small[["stage", "term"]].to_numpy()]
     small_fits = small.loc[is_size]
-    _drop_groups(tables, small[small["term"].str.startswith("households:", na=False)])
+    _drop_groups(tables, small[small["term"].str.startswith(("households:", "sales:"), na=False)])
     _drop_small_valuations(tables, least)
     for name, rule in RULES.items():
         if isinstance(rule, Counted):
@@ -166,9 +170,7 @@ def _drop_small_valuations(tables: _Tables, least: int) -> None:
 
 def _drop_groups(tables: _Tables, counts: pd.DataFrame) -> None:
     """A group's curve, and every term that names it, such as `race:asian` and `slope:race:asian`."""
-    groups = counts[["region", "stage", "model"]].assign(
-        series=counts["term"].str.removeprefix("households:")
-    )
+    groups = counts[["region", "stage", "model"]].assign(series=counts["term"].str.split(":", n=1).str[-1])
     _drop(tables, "curves", groups)
     pairs = tables["estimates"][["region", "stage", "model", "term"]].merge(groups)
     named = [f":{group}:" in f":{term}:" for group, term in zip(pairs["series"], pairs["term"], strict=True)]

@@ -18,9 +18,11 @@ from hedonic_spark.report.results import Results
 from hedonic_spark.report.values import Value
 from hedonic_spark.study.schema import Study
 
+_ONE_AREA = "All the evidence lies in one area, so its precision cannot be judged."
 _OBSTACLES = {
     "several_solutions": "Rival solutions fit the prices equally well.",
-    "no_interval": "All the evidence lies in one area, so its precision cannot be judged.",
+    "no_interval": _ONE_AREA,
+    "one_area": _ONE_AREA,
 }
 _WRONG_SIGN = "The sign is wrong: {}, which points to bias or noise and not to taste."
 
@@ -43,8 +45,10 @@ class Evidence:
             return cls()
         notes = results.rows("notes", model=prices, severity="warning")
         codes = set(notes.loc[notes["stage"].isin(["prices", "bootstrap"]), "code"])
-        obstacles = tuple(said for code, said in _OBSTACLES.items() if code in codes)
+        obstacles = tuple(dict.fromkeys(said for code, said in _OBSTACLES.items() if code in codes))
         gradient = Value.of(results.term("prices", prices, "mean_gradient"))
+        if gradient and math.isnan(gradient.interval[0]) and wording.bootstrapped(results.study):
+            obstacles = obstacles or ("The bootstrap could give the implicit price no interval.",)
         p_value = Value.of(results.term("placebo", prices, "placebo_p_value"))
         real = Value.of(results.term("placebo", prices, "placebo_statistic"))
         placebos = results.rows("placebos", model=prices)

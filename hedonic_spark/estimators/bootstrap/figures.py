@@ -22,9 +22,19 @@ stand for what does not apply."""
 _COMPARED = ("mean", "median")
 # Counts and diagnostics. What is held fixed, such as a bandwidth, shows in that it never varies.
 _NO_INTERVAL = {
-    "prices": {"sales", "pairs", "triples", "r_squared", "first_stage_f", "independent_areas"},
+    "prices": {
+        "sales",
+        "pairs",
+        "triples",
+        "r_squared",
+        "first_stage_f",
+        "independent_areas",
+        "treated_sales",
+        "pre_trend_p_value",
+    },
     "demand": {"households", "panel_households", "purchases", "set_is_empty"},
 }
+_NO_INTERVAL_PREFIXES = ("households:", "sales:", "effective_f", "anderson_rubin_", "overidentification_")
 
 
 class Fit(NamedTuple):
@@ -70,7 +80,7 @@ def reason_for(error: Exception) -> str:
 def _estimates(fit: Fit, rows: pd.DataFrame) -> Iterator[tuple[Label, float]]:
     counts = _NO_INTERVAL.get(fit.stage, set())
     for market, term, value in _tuples(rows, "market", "term", "estimate"):
-        if term.removeprefix("efficiency:") not in counts and not term.startswith("households:"):
+        if term.removeprefix("efficiency:") not in counts and not term.startswith(_NO_INTERVAL_PREFIXES):
             yield ("estimate", *fit, market if isinstance(market, str) else "", term, 0.0), value
 
 

@@ -53,6 +53,8 @@ class Support:
     def own_at(self, level: float) -> tuple[float, float]:
         """The model's own interval at another level."""
         low, high = self.own_interval
+        if math.isinf(low) or math.isinf(high):  # as with a weak instrument
+            return low, high
         reach = (high - low) / 2 * _t_quantile(self.areas, level) / _t_quantile(self.areas, _FORMULA_LEVEL)
         return (low + high) / 2 - reach, (low + high) / 2 + reach
 
@@ -102,8 +104,9 @@ def _stretch(figures: pd.DataFrame, factors: pd.Series, level: float) -> None:
         closed_end = figures[low].where(np.isfinite(figures[low]), figures[high])
         open_reach = normal_reach.fillna((closed_end - figures["estimate"]).abs())
         reach = reach.where(np.isfinite(reach), open_reach.where(np.isfinite(open_reach), 0.0))
-        figures[low] -= (factors - 1) * reach
-        figures[high] += (factors - 1) * reach
+        padding = ((factors - 1) * reach).mask(np.isinf(factors), np.inf)
+        figures[low] -= padding
+        figures[high] += padding
     figures.loc[factors.isna(), "std_error"] = np.nan
 
 
@@ -119,10 +122,11 @@ def _notes(support: Support, factor: float) -> Iterator[Note]:
         yield Note("no_interval", message, int(support.clusters))
         return
     sites = f" and {support.sites:,.0f} sites" if math.isfinite(support.sites) else ""
-    message = (
-        f"The intervals rest on the equivalent of {support.areas:,.1f} independent areas{sites}, and are "
-        f"{factor:.2f} times as wide as the draws alone would make them."
-    )
+    width = f"{factor:.2f} times as wide as the draws alone would make them"
+    if math.isinf(factor):
+        width = "unbounded, like the price model's own"
+    areas = f"{support.areas:,.1f} independent areas"
+    message = f"The intervals rest on the equivalent of {areas}{sites}, and are {width}."
     yield Note("independent_areas", message, round(support.areas))
     if support.areas < _VERY_FEW_AREAS:
         message = (

@@ -21,7 +21,7 @@ Items = list[tuple[str, str]]
 GRAVITY: list[Kind] = [topic.value for topic in Topic]
 
 _WHATEVER_POLICY = ("welfare_wrong_sign", "welfare_second_order", "welfare_no_curve")
-_BEFORE_BOOTSTRAP = ("formula_errors", "gradients_taken_as_known")
+_BEFORE_BOOTSTRAP = ("formula_errors", "gradients_taken_as_known", "gradient_error_carried")
 _MINOR_SHARE = 0.01
 _ITEMS_IN_VIEW, _MOST_ITEMS, _MOST_NOTES = 4, 50, 200
 

@@ -85,6 +85,11 @@ def test_nothing_is_tighter_than_the_models_own_interval_implies():
     np.testing.assert_allclose(figures["ci_high"], [reach, 10 * reach])
 
 
+def test_an_unbounded_interval_of_the_model_leaves_welfare_unbounded():
+    figures, _ = widened(Support(areas=20, own_interval=(-np.inf, 6)))
+    assert (figures["ci_low"] == -np.inf).all() and (figures["ci_high"] == np.inf).all()
+
+
 def test_a_band_holds_that_of_the_unsmoothed_curve():
     labels = [("curve", "prices", "p", "", "2020", name, 1.0) for name in ("gradient", "gradient_unsmoothed")]
     baseline = Baseline(labels, np.array([0.0, 3.0]), {}, {}, "block", 50, (), 1.0)

@@ -27,6 +27,7 @@ from hedonic_spark.study.bootstrap import Bootstrap
 from hedonic_spark.study.schema import Study
 
 PRICES = {
+    "default": {},
     "by_year": {"method": "by_year"},
     "first_difference": {"method": "first_difference", "bandwidth": {"level": 2, "year": 0.7}},
     "within": {"method": "within", "bandwidth": {"level": 2, "year": 0.7}},
@@ -72,6 +73,8 @@ def test_counting_every_row_once_gives_the_estimates_back(sales, prices):
     drawn = {*baseline.labels}
     undrawn = {label[-2] for label, value in estimates.items() if np.isfinite(value) and label not in drawn}
     diagnostics = ("profile", "converged", "iterations", "last_step", "log_likelihood", "pseudo_r_squared")
+    diagnostics += ("slope_if_spread_", "spread_p_value", "slope_from_market_means", "slope_value_")
+    diagnostics += ("effective_f", "trend_km", "mean_gradient_by_scale", "independent_areas")
     assert all(name.startswith((*diagnostics, "first_stage_f", "anderson_rubin")) for name in undrawn)
 
 
