@@ -2,7 +2,7 @@
 
 Neighbours share their luck as well as their treatment, so the evidence is a few areas and not thousands of
 houses. Unless the settings name them, a treated area is a connected patch of ground with one start year, and
-the houses that are never treated are cut into squares of about that size.
+the houses that are never treated are cut into squares of about twice that width.
 """
 
 from typing import Literal, NamedTuple
@@ -14,6 +14,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
+from hedonic_spark.estimators.few_clusters import effective_number
 from hedonic_spark.estimators.fixed_effects import crossed
 from hedonic_spark.estimators.prices.event_study.sample import Sample, codes_of
 from hedonic_spark.estimators.variation import has_place
@@ -21,6 +22,7 @@ from hedonic_spark.estimators.variation import has_place
 _CELLS_KM = 0.25 * 2.0 ** np.arange(8)
 _SALES_IN_A_CELL = 20
 _SMALLEST_SQUARE_KM = 1.0
+_FEWEST_SQUARES = 6
 _LEAST_PLACED = 0.5
 _LEAST_AGREEMENT = 0.5  # beyond chance, of the start years in a cell; below it, treatment is house by house
 
@@ -64,10 +66,22 @@ def _patches(kilometres: np.ndarray, cohorts: np.ndarray, ever_treated: np.ndarr
     if not ever_treated.any() or _agreement(cells, cohorts) < _LEAST_AGREEMENT:
         return _squares(kilometres, max(cell_km, _SMALLEST_SQUARE_KM))
     patches, cells_in_patch = _connected(np.floor(kilometres[ever_treated] / cell_km), cohorts[ever_treated])
-    side_km = max(cell_km * np.sqrt(np.median(cells_in_patch[patches])), _SMALLEST_SQUARE_KM)
-    areas = len(cells_in_patch) + _squares(kilometres, side_km)
+    areas = np.empty(len(cohorts), dtype=np.intp)
     areas[ever_treated] = patches
+    if not ever_treated.all():
+        patch_km = cell_km * np.sqrt(np.median(cells_in_patch[patches]))
+        areas[~ever_treated] = len(cells_in_patch) + _comparison_squares(kilometres[~ever_treated], patch_km)
     return areas
+
+
+def _comparison_squares(kilometres: np.ndarray, patch_km: float) -> np.ndarray:
+    """Twice as wide as a patch, since a grid cuts through real areas, unless that leaves too few."""
+    side_km = max(2 * patch_km, _SMALLEST_SQUARE_KM)
+    while True:
+        squares = _squares(kilometres, side_km)
+        if effective_number(np.bincount(squares)) >= _FEWEST_SQUARES or side_km == _SMALLEST_SQUARE_KM:
+            return squares
+        side_km = max(side_km / np.sqrt(2), _SMALLEST_SQUARE_KM)
 
 
 def _squares(kilometres: np.ndarray, side: float) -> np.ndarray:

@@ -146,14 +146,16 @@ class Imputation:
 
 
 def joint_p_value(effects: Sequence[Effect]) -> float:
-    """Of the hypothesis that all are zero. NaN when the areas are too few to test it."""
-    scores = np.array([each.scores for each in effects])
-    covariance = scores @ scores.T
-    if np.linalg.matrix_rank(covariance, hermitian=True) < len(effects):
-        return np.nan
-    values = np.array([each.value for each in effects])
-    clusters = ClusterCount(min(each.clusters.effective for each in effects))
-    return clusters.p_value(values @ np.linalg.solve(covariance, values), len(effects))
+    """Of the hypothesis that all are zero, or as many from the first as the areas can test. NaN for none."""
+    for count in range(len(effects), 0, -1):
+        tested = effects[:count]
+        clusters = ClusterCount(min(each.clusters.effective for each in tested))
+        scores = np.array([each.scores for each in tested])
+        covariance = scores @ scores.T
+        if clusters.effective >= 2 * count and np.linalg.matrix_rank(covariance, hermitian=True) == count:
+            values = np.array([each.value for each in tested])
+            return clusters.p_value(values @ np.linalg.solve(covariance, values), count)
+    return np.nan
 
 
 def _independent_columns(gram: np.ndarray, sizes: np.ndarray) -> list[int]:
