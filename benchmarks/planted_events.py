@@ -60,7 +60,9 @@ def score(sales: pd.DataFrame, design: Callable, effects: list[str], maps: int) 
         mapped["treated"] = 1.0 * (since >= 0)
         effect = (AT_START + GROWTH * since).where(since >= 0, 0)
         planted = mapped.assign(real_price=mapped["real_price"] * np.exp(effect))
-        nothing, something = (fit_prices(each, model, _TERMS).estimates.set_index("term") for each in (mapped, planted))
+        nothing, something = (
+            fit_prices(each, model, _TERMS).estimates.set_index("term") for each in (mapped, planted)
+        )
         rows.append(
             {
                 **nothing.loc["effect", ["estimate", "std_error", "ci_low", "ci_high"]],
@@ -86,8 +88,13 @@ def main(maps: int) -> None:
     for city, read in CITIES.items():
         sales = read()
         for design, effects in ((squares, []), (neighbourhoods, []), (rings, []), (squares, ["block"])):
-            figures = ", ".join(f"{name} {value:.3f}" for name, value in score(sales, design, effects, maps).items())
-            print(f"{city}, {design.__name__}, {'block effects' if effects else 'repeat sales'}: {figures}", flush=True)
+            figures = ", ".join(
+                f"{name} {value:.3f}" for name, value in score(sales, design, effects, maps).items()
+            )
+            print(
+                f"{city}, {design.__name__}, {'block effects' if effects else 'repeat sales'}: {figures}",
+                flush=True,
+            )
 
 
 if __name__ == "__main__":

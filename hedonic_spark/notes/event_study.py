@@ -20,7 +20,7 @@ CODES = [
         "one_treated_area",
         Topic.NO_FIGURE,
         "The treated sales, or those that they are compared with, lie in one area, so there is no interval.",
-        "Add other treated places, or run `[placebo]`. Name `cluster` if the area's parts were treated apart.",
+        "Add other treated places, or run `[placebo]`. Name `cluster` if its parts were treated apart.",
     ),
     warning(
         "clusters_within_areas",

@@ -49,11 +49,21 @@ def test_it_equals_did2s(unit):
     sales = city(houses=300, drift=0.01)
     # did2s cannot impute from a house's only untreated sale, which it drops as a singleton.
     untreated = (1 - sales["treated"]).groupby(sales[unit]).transform("sum")
-    sales = sales[untreated > 1].assign(after=lambda rows: rows["since"].where(rows["since"] >= 0, -1).astype(int))
+    sales = sales[untreated > 1].assign(
+        after=lambda rows: rows["since"].where(rows["since"] >= 0, -1).astype(int)
+    )
     found = by_term(fit(sales, fixed_effects=[unit], controls=["condition"], cluster="village"))
-    for second, names in (("treated", ["effect"]), ("i(after, ref=-1)", found.filter(regex=r"^effect:\d", axis=0).index)):
+    for second, names in (
+        ("treated", ["effect"]),
+        ("i(after, ref=-1)", found.filter(regex=r"^effect:\d", axis=0).index),
+    ):
         peer = pyfixest.did2s(
-            sales.reset_index(drop=True), "log_price", f"~ condition | {unit} + year", f"~ {second}", "treated", "village"
+            sales.reset_index(drop=True),
+            "log_price",
+            f"~ condition | {unit} + year",
+            f"~ {second}",
+            "treated",
+            "village",
         )
         # Its fixed effects come from an iterative solver, to about six digits.
         np.testing.assert_allclose(found.loc[names, "estimate"], peer.coef(), atol=1e-5)
@@ -84,7 +94,9 @@ def test_it_equals_imputation_with_dense_dummies():
 def test_the_years_before_equal_a_regression_on_untreated_sales():
     sales = city()
     found = by_term(fit(sales, controls=["condition"], cluster="village", years_before=2))
-    untreated = sales[sales["treated"] == 0].eval("one = 1.0 * (since == -1)").eval("two = 1.0 * (since == -2)")
+    untreated = (
+        sales[sales["treated"] == 0].eval("one = 1.0 * (since == -1)").eval("two = 1.0 * (since == -2)")
+    )
     peer = pyfixest.feols(
         "log_price ~ one + two + condition | property_id + year",
         untreated,

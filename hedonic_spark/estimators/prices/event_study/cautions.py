@@ -30,7 +30,7 @@ def _sales_used(found: Findings) -> Iterator[Note]:
     if lost := treated - round(found.overall.sales):
         message = (
             f"{lost:,} of {treated:,} treated sales are not in the effect: they have no untreated sale with "
-            f"the same {sample.model.groupings()[0]!r}, or none in their year. They are priced by it all the same."
+            f"the same {sample.model.groupings()[0]!r}, or none in their year. They still get a gradient."
         )
         # Most houses sell once, so with repeat sales this is the rule and no cause for doubt.
         expected = sample.model.needs_repeat_sales() or lost < 0.1 * treated
@@ -40,7 +40,9 @@ def _sales_used(found: Findings) -> Iterator[Note]:
 def _no_interval(found: Findings, areas: Areas) -> Iterator[Note]:
     remedy = "If its parts were treated apart from each other, name them in `cluster`."
     if may_be_one_place(found.fit.sample, areas):
-        cause = "All treated houses start in one year and have no coordinates, so they may be one treated area"
+        cause = (
+            "All treated houses start in one year and have no coordinates, so they may be one treated area"
+        )
     elif found.overall.treated_areas <= found.overall.comparison_areas:
         cause = "All or nearly all treated sales lie in one treated area"
     else:
@@ -74,7 +76,7 @@ def _interval(found: Findings, areas: Areas) -> Iterator[Note]:
         if places < min(FEW_CLUSTERS, overall.treated_areas / _FEW_PLACES_RATIO):
             message = (
                 f"On the map, the treated sales form the equivalent of only {places:.1f} areas. Unless each "
-                f"{sample.model.cluster!r} was treated on its own, the intervals are too narrow: remove `cluster`."
+                f"{sample.model.cluster!r} was treated on its own, the intervals are too narrow."
             )
             yield Note("clusters_within_areas", message)
 
@@ -83,7 +85,7 @@ def _pre_trend(found: Findings) -> Iterator[Note]:
     p_value = found.pre_trend_p_value
     if p_value < 1 - CONFIDENCE:
         message = (
-            f"Before the start, treated houses' prices already moved apart from the others' (p = {p_value:.2g}). "
+            f"Before the start, treated houses' prices already moved apart from others' (p = {p_value:.2g}). "
             "The effect may be that trend, or buyers may have seen the change coming."
         )
         yield Note("pre_trend", message)

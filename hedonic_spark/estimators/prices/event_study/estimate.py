@@ -67,7 +67,9 @@ class Findings:
             "mean_gradient": self._in_dollars(effect, self.fit.counts, rent_rate),
             **{name: self._estimate(each) for name, each in parts.items()},
             "pre_trend_p_value": Estimate(self.pre_trend_p_value),
-            "independent_areas": Estimate(np.nan if self.interval_withheld else self.overall.clusters.effective),
+            "independent_areas": Estimate(
+                np.nan if self.interval_withheld else self.overall.clusters.effective
+            ),
             "sales": Estimate(self.fit.counts.sum()),
             "treated_sales": Estimate(self.overall.sales),
             **{f"sales:{name}": Estimate(each.sales) for name, each in parts.items()},
@@ -92,11 +94,13 @@ class Findings:
         return Estimate(effect.value) if self.interval_withheld else effect.estimate()
 
     def _in_dollars(self, effect: Estimate, counts: np.ndarray, rent_rate: float) -> Estimate:
-        """The mean gradient of the counted sales. It rises with the effect, so the interval's ends carry over."""
+        """The mean gradient of the counted sales. It rises with the effect, so the ends carry over."""
         sample = self.fit.sample
         treated = np.array([False, True])
         rents = rent_rate * np.bincount(sample.treated, counts * sample.price, 2) / counts.sum()
-        value, low, high = (rents @ share_of_price(each, treated) for each in (effect.value, effect.low, effect.high))
+        value, low, high = (
+            rents @ share_of_price(each, treated) for each in (effect.value, effect.low, effect.high)
+        )
         derivative = rents @ np.exp([effect.value, -effect.value])
         return Estimate(value, derivative * effect.error, low, high)
 

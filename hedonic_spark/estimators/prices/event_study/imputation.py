@@ -184,16 +184,18 @@ def _check_comparisons(sample: Sample, counts: np.ndarray, untreated: np.ndarray
         )
     if not has_untreated(1):
         raise EstimationError(
-            "Nobody is untreated in the years of the treated sales, so the effect cannot be told from the year.",
+            "Nobody is untreated in the years of the treated sales, so year and effect cannot be parted.",
             "Add houses that are treated later or never.",
         )
 
 
 def _check_controls(sample: Sample, net_squares: np.ndarray, squares: np.ndarray, sales: float) -> None:
     rounding = sales * (1e-11 * np.abs(sample.controls).max(axis=0)) ** 2
-    for name, absorbed in zip(sample.model.controls, net_squares <= COLLINEAR * squares + rounding, strict=True):
+    for name, absorbed in zip(
+        sample.model.controls, net_squares <= COLLINEAR * squares + rounding, strict=True
+    ):
         if absorbed:
             raise EstimationError(
-                f"Among untreated sales, {name!r} does not vary once the fixed effects and years are allowed for.",
+                f"Among untreated sales, {name!r} does not vary beyond the fixed effects and the years.",
                 "Leave it out of `controls`.",
             )

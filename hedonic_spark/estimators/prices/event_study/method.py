@@ -24,7 +24,9 @@ def start(model: EventStudy, terms: Terms) -> "_Region":
     return _Region(model, terms)
 
 
-def replicator(sales: pd.DataFrame, model: EventStudy, terms: Terms, tuning: Mapping[str, Any]) -> "_Replicator":
+def replicator(
+    sales: pd.DataFrame, model: EventStudy, terms: Terms, tuning: Mapping[str, Any]
+) -> "_Replicator":
     """Draws hold the years before the start and the bands of distance."""
     return _Replicator(_Region(model, terms), sales, tuning)
 
@@ -104,7 +106,9 @@ class _Replicator:
         for counts in weights[:, in_rings(self.sales, self.region.model)]:
             # Counts of one are the bootstrap's baseline, which is the estimate itself.
             if self.tuning["interval_withheld"] and (counts != 1).any():
-                yield EstimationError("With one treated or one untreated area, no resampling gives an interval.")
+                yield EstimationError(
+                    "With one treated or one untreated area, no resampling gives an interval."
+                )
                 continue
             try:
                 found = Findings.of(sample, areas, counts.astype(float), self.tuning)

@@ -105,9 +105,11 @@ def _check_treatment(model: EventStudy, level: np.ndarray, start: np.ndarray, si
             raise EstimationError(f"At {marked.sum():,} of {len(level):,} sales, {fault}.", remedy)
     within = f" within {model.outer_km:g} km" if model.outer_km else ""
     if not (level == 1).any():
-        raise EstimationError(f"No sale{within} is treated: {amenity} is never 1.", "Check its dates and reach.")
+        raise EstimationError(
+            f"No sale{within} is treated: {amenity} is never 1.", "Check its dates and reach."
+        )
     if (level == 1).all():
         raise EstimationError(
-            f"Nobody is untreated: {amenity} is 1 at every sale{within}, so there is no sale before the start.",
+            f"Nobody is untreated: {amenity} is 1 at every sale{within}, with no sale before the start.",
             "Add earlier years, and houses that are treated later or never.",
         )
