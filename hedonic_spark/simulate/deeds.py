@@ -9,7 +9,8 @@ from hedonic_spark.simulate.lenders import lender_ids
 from hedonic_spark.simulate.loans import Loans
 from hedonic_spark.simulate.market import FINANCING, Market
 from hedonic_spark.simulate.owners import FIRM, KINDS
-from hedonic_spark.simulate.people import draw_names, record_names
+from hedonic_spark.simulate.people import draw_names
+from hedonic_spark.simulate.recorders import record_names
 
 ATTRIBUTES = ["square_feet", "lot_square_feet", "bedrooms", "bathrooms"]
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from hedonic_spark.simulate import words
 from hedonic_spark.simulate.owners import zipf_shares
-from hedonic_spark.simulate.people import mistype, pick
+from hedonic_spark.simulate.recorders import mistype, pick
 from hedonic_spark.simulate.settings import Simulation
 
 LEI_YEAR = 2018
@@ -54,6 +54,18 @@ _LEGAL_SUFFIX = re.compile(r"(, .*| CORPORATION| COMPANY)$")
 _TYPOS = 5
 # As filed, abbreviated, no suffix, both, cut short, the parent's, a trade name, blank, mistyped.
 _SPELLING_SHARES = (0.27, 0.25, 0.17, 0.14, 0.08, 0.035, 0.025, 0.01, *[0.02 / _TYPOS] * _TYPOS)
+_LEGAL_WORDING = (
+    "MERS AS NOMINEE FOR {}",
+    "MORTGAGE ELECTRONIC REGISTRATION SYSTEMS, INC., SOLELY AS NOMINEE FOR {}",
+    "MERS INC/{}",
+    "{}, A WASHINGTON CORPORATION",
+    "{} A DELAWARE LIMITED LIABILITY COMPANY",
+    "{}, A NATIONAL BANKING ASSOCIATION",
+    "{}, ITS SUCCESSORS AND/OR ASSIGNS",
+    "{} ISAOA/ATIMA",
+    "{} DBA HOMEWARD LENDING",
+    "KEYSTEP HOME LOANS, A DIVISION OF {}",
+)
 
 
 def draw_lenders(settings: Simulation) -> pd.DataFrame:
@@ -111,6 +123,14 @@ def recorded_lenders(random: np.random.Generator, lenders: pd.DataFrame, lender:
     spellings = np.array([_spellings(random, *row) for row in rows], dtype=object)
     spelling = random.choice(len(_SPELLING_SHARES), lender.size, p=_SPELLING_SHARES)
     return np.where(lender >= 0, spellings[lender, spelling], np.array(None))
+
+
+def with_legal_wording(random: np.random.Generator, names: np.ndarray) -> np.ndarray:
+    """An eighth of the recorded names, set in the words that a mortgage puts around its lender."""
+    rows = np.flatnonzero(pd.notna(names) & (random.random(len(names)) < 0.125))
+    worded = names.copy()
+    worded[rows] = list(map(str.format, pick(random, _LEGAL_WORDING, rows.size), names[rows]))
+    return worded
 
 
 def _spellings(

@@ -13,6 +13,7 @@ from hedonic_spark.simulate.lenders import (
     draw_lenders,
     market_shares,
     recorded_lenders,
+    with_legal_wording,
 )
 from hedonic_spark.simulate.market import CASH, REPORTED, UNREPORTED, Market
 from hedonic_spark.simulate.owners import FIRM, RACES
@@ -48,9 +49,10 @@ def draw_loans(market: Market) -> Loans:
     room = loans["property_value"] - loans["loan_amount"]
     has_second = (room > 0.15 * loans["property_value"]) & (random.random(count) < 0.08)
     second = (room / 2).round(-2).where(has_second & (financing != CASH))
+    recorded = recorded_lenders(random, lenders, np.where(financing == CASH, -1, loans["lender"]))
     on_deeds = pd.DataFrame(
         {
-            "lender": recorded_lenders(random, lenders, np.where(financing == CASH, -1, loans["lender"])),
+            "lender": with_legal_wording(market.settings.random("wording", market.region), recorded),
             "loan_amount": loans["loan_amount"].where(financing != CASH),
             "second_loan_amount": second,
         }

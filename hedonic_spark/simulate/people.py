@@ -1,8 +1,7 @@
-"""Made-up names of buyers and sellers, and the ways in which recorders write them."""
+"""Made-up names of buyers and sellers."""
 
 import itertools
-import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
@@ -22,125 +21,117 @@ _SURNAME_LAWS = {
 }
 _GIVEN_LAW = (2_000, 8, 1.15)
 _INITIALS = "AMLJERDCSBKWTPGHFNVIOYZ"
-_FORMS = 4
-_PLACEHOLDERS = ("CURRENT OWNER", "OWNER OF RECORD", "UNKNOWN", "NOT AVAILABLE")
+_TWO_SURNAMES = {"white": 0.02, "asian": 0.01, "hispanic": 0.25, "black": 0.03}
+_WITH_PARTICLE = {"white": 0.04, "asian": 0.005, "hispanic": 0.04, "black": 0.03}
+
+
+class _Vocabulary:
+    """Draws words as positions in one list, which keeps millions of names small. Position 0 is no word."""
+
+    def __init__(self, random: np.random.Generator) -> None:
+        self.random = random
+        self.words = [""]
+
+    def draw(
+        self, options: Sequence[str], size: int, shares: Sequence[float] | np.ndarray | None = None
+    ) -> np.ndarray:
+        return self._add(options)[self.random.choice(len(options), size, p=shares)]
+
+    def skewed(self, common: tuple[str, ...], group: str, size: int) -> np.ndarray:
+        """Names whose shares follow the group's Zipf law."""
+        law = _SURNAME_LAWS.get(group, _GIVEN_LAW)
+        return self.draw(_names(common, words.ENDINGS[group], law[0]), size, zipf_shares(*law))
+
+    def joined(self, one: np.ndarray, other: np.ndarray) -> np.ndarray:
+        return self._add([f"{self.words[a]} {self.words[b]}" for a, b in zip(one, other, strict=True)])
+
+    def initials(self, names: np.ndarray) -> np.ndarray:
+        return self._add([self.words[name][0] for name in names])
+
+    def some(self, rows: np.ndarray, share: float) -> np.ndarray:
+        return rows[self.random.random(rows.size) < share]
+
+    def _add(self, options: Sequence[str]) -> np.ndarray:
+        self.words.extend(options)
+        return np.arange(len(self.words) - len(options), len(self.words), dtype=np.int32)
 
 
 def draw_names(market: Market) -> pd.DataFrame:
-    """A row an owner: `last`, `first`, `initial`, `spouse`, `suffix` and a firm's `trade`, or empty text."""
-    random, owners = market.settings.random("names", market.region), market.owners
-    count, female = len(owners), owners["female"].to_numpy()
-    # Each part is a position in one list of words, which keeps millions of names small.
-    vocabulary = [""]
+    """A row an owner, with empty text for a part that it lacks.
 
-    def draw(options: Sequence[str], size: int, shares: Sequence[float] | np.ndarray | None) -> np.ndarray:
-        vocabulary.extend(options)
-        return (len(vocabulary) - len(options) + random.choice(len(options), size, p=shares)).astype(np.int32)
+    The parts are `last`, `first`, `initial`, the `middle` name that it stands for, `spouse`, the spouse's
+    own surname `spouse_last`, `suffix`, `degree`, and a firm's or trust's `trade`.
+    """
+    random = market.settings.random("names", market.region)
+    vocabulary = _Vocabulary(random)
+    owners = market.owners
+    count = len(owners)
+    everyone = np.arange(count)
+    female = owners["female"].to_numpy()
+    parts = {part: np.zeros(count, dtype=np.int32) for part in ("middle", "spouse_last", "degree", "trade")}
 
-    def skewed(common: tuple[str, ...], group: str, law: tuple[int, float, float], size: int) -> np.ndarray:
-        return draw(_names(common, words.ENDINGS[group], law[0]), size, zipf_shares(*law))
-
-    last = np.empty(count, dtype=np.int32)
-    for code, race in enumerate(RACES):
-        rows = np.flatnonzero(owners["race"] == code)
-        last[rows] = skewed(words.SURNAMES[race], race, _SURNAME_LAWS[race], rows.size)
-    man, woman = skewed(words.MEN, "men", _GIVEN_LAW, count), skewed(words.WOMEN, "women", _GIVEN_LAW, count)
-    initial = draw(_INITIALS, count, zipf_shares(len(_INITIALS), 3))
+    parts["last"] = _surnames(vocabulary, owners["race"].to_numpy())
+    man, woman = _given_names(vocabulary, owners["race"].to_numpy())
+    parts["first"] = np.where(female, woman, man)
     has_spouse = random.random(count) < np.where(female, 0.3, 0.7)
-    suffix = draw(("", "JR", "SR", "III"), count, (0.96, 0.028, 0.005, 0.007))
-    firms, trade = np.flatnonzero(owners["kind"] == FIRM), np.zeros(count, dtype=np.int32)
-    last[firms] = np.where(random.random(firms.size) < 0.4, last[firms], draw(words.PLACES, firms.size, None))
-    trade[firms] = draw(words.FIRMS, firms.size, None)
-    parts = {
-        "last": last,
-        "first": np.where(female, woman, man),
-        "initial": np.where(random.random(count) < 0.7, initial, 0),
-        "spouse": np.where(has_spouse, np.where(female, man, woman), 0),
-        "suffix": np.where(female, 0, suffix),
-        "trade": trade,
-    }
-    codes, distinct = pd.factorize(np.array(vocabulary, dtype=object))
-    codes, text, identity = (
-        codes.astype(np.int32),
-        pd.CategoricalDtype(distinct),
-        owners["identity"].to_numpy(),
-    )
+    parts["spouse"] = np.where(has_spouse, np.where(female, man, woman), 0)
+    unmarried = vocabulary.some(np.flatnonzero(has_spouse), 0.12)
+    parts["spouse_last"][unmarried] = parts["last"][random.integers(count, size=unmarried.size)]
+
+    initial = vocabulary.draw(_INITIALS, count, zipf_shares(len(_INITIALS), 3))
+    parts["initial"] = np.where(random.random(count) < 0.7, initial, 0)
+    in_full = vocabulary.some(np.flatnonzero(parts["initial"]), 0.2)
+    namesake = random.integers(count, size=in_full.size)
+    parts["middle"][in_full] = np.where(female[in_full], woman[namesake], man[namesake])
+    parts["initial"][in_full] = vocabulary.initials(parts["middle"][in_full])
+    suffix = vocabulary.draw(("", "JR", "SR", "III"), count, (0.96, 0.028, 0.005, 0.007))
+    parts["suffix"] = np.where(female, 0, suffix)
+    graduates = vocabulary.some(everyone, 0.015)
+    parts["degree"][graduates] = vocabulary.draw(words.DEGREES, graduates.size)
+
+    firms = np.flatnonzero(owners["kind"] == FIRM)
+    parts["trade"][firms] = vocabulary.draw(words.FIRMS, firms.size)
+    after_a_place = vocabulary.some(firms, 0.6)
+    parts["last"][after_a_place] = vocabulary.draw(words.PLACES, after_a_place.size)
+    trusts = vocabulary.some(firms, 0.3)
+    parts["last"][trusts] = parts["last"][random.integers(count, size=trusts.size)]
+    parts["trade"][trusts] = vocabulary.draw(words.TRUSTS, trusts.size)
+    churches = vocabulary.some(firms, 0.03)
+    parts["last"][churches] = vocabulary.draw(words.DEDICATIONS, churches.size)
+    parts["trade"][churches] = vocabulary.draw(words.CHURCHES, churches.size)
+
+    codes, distinct = pd.factorize(np.array(vocabulary.words, dtype=object))
+    text = pd.CategoricalDtype(distinct)
+    identity = owners["identity"].to_numpy()
     columns = {part: pd.Categorical.from_codes(codes[at[identity]], dtype=text) for part, at in parts.items()}
     return pd.DataFrame(columns, copy=False)
 
 
-def record_names(
-    random: np.random.Generator, names: pd.DataFrame, county: np.ndarray, selling: bool
-) -> pd.DataFrame:
-    """Rows of `draw_names` as deeds show them: `name`, `second_name`, and whether it `is_placeholder`.
-
-    A county has a usual form. Sellers have no second column, and some are estates.
-    """
-    count = len(names)
-
-    def chance(share: float) -> np.ndarray:
-        return random.random(count) < share
-
-    last, first, initial, spouse, suffix, trade = (names[part].to_numpy(copy=True) for part in names)
-    is_firm = trade != ""
-    firms = last[is_firm] + " " + trade[is_firm]
-    for part in (last, first):
-        _change(part, chance(0.004), lambda text: mistype(random, text))
-    _change(last, chance(0.8), _without_accents)
-    initial[chance(0.1)], suffix[chance(0.15)], spouse[chance(0.03)] = "", "", ""
-    form = np.where(chance(0.8), county // 2 % _FORMS, random.integers(_FORMS, size=count))
-    role = pick(random, ("", " TR", " TRUSTEE", " (TE)", " ET AL"), count, (0.955, 0.015, 0.015, 0.005, 0.01))
-    et_ux = chance(0.04) & (spouse != "")
-    role[et_ux], spouse[et_ux] = " ET UX", ""
-
-    in_columns = (form == 3) & (spouse != "") & (not selling)
-    second_name = np.full(count, None, dtype=object)
-    second_name[in_columns] = last[in_columns] + ", " + spouse[in_columns]
-    spouse[in_columns] = ""
-    name = np.array(list(map(_written, form.tolist(), last, first, initial, spouse, suffix)), dtype=object)
-    name += role
-
-    estate, placeholder = chance(0.02 if selling else 0), chance(0.004)
-    name[estate] = "ESTATE OF " + first[estate] + " " + last[estate]
-    name[is_firm] = firms
-    name[placeholder] = pick(random, _PLACEHOLDERS, placeholder.sum())
-    second_name[placeholder | is_firm] = None
-    return pd.DataFrame({"name": name, "second_name": second_name, "is_placeholder": placeholder})
+def _surnames(vocabulary: _Vocabulary, races: np.ndarray) -> np.ndarray:
+    last = np.empty(len(races), dtype=np.int32)
+    for code, race in enumerate(RACES):
+        rows = np.flatnonzero(races == code)
+        last[rows] = vocabulary.skewed(words.SURNAMES[race], race, rows.size)
+        led = vocabulary.some(rows, _WITH_PARTICLE[race])
+        last[led] = vocabulary.joined(vocabulary.draw(words.PARTICLES[race], led.size), last[led])
+        doubled = vocabulary.some(rows, _TWO_SURNAMES[race])
+        last[doubled] = vocabulary.joined(last[doubled], last[vocabulary.random.choice(rows, doubled.size)])
+    unlucky = vocabulary.some(np.arange(len(races)), 0.003)
+    last[unlucky] = vocabulary.draw(words.SURNAMES_LIKE_OTHER_WORDS, unlucky.size)
+    return last
 
 
-def pick(
-    random: np.random.Generator,
-    options: Sequence[str],
-    count: int,
-    shares: Sequence[float] | np.ndarray | None = None,
-) -> np.ndarray:
-    """Text drawn from `options`, as Python strings."""
-    return np.array(list(options), dtype=object)[random.choice(len(options), count, p=shares)]
-
-
-def mistype(random: np.random.Generator, text: str) -> str:
-    """One letter lost, doubled or swapped with the one before."""
-    at = int(random.integers(1, len(text)))
-    slips = (text[at - 1], text[at - 1] + 2 * text[at], text[at] + text[at - 1])
-    return text[: at - 1] + slips[random.integers(len(slips))] + text[at + 1 :]
-
-
-def _written(form: int, last: str, first: str, initial: str, spouse: str, suffix: str) -> str:
-    given, tail = f"{first} {initial}" if initial else first, f" {suffix}" if suffix else ""
-    if form == 1:
-        return f"{last} {given}{tail}+{spouse}" if spouse else f"{last} {given}{tail}"
-    if form == 2:
-        people = f"{given.title()} and {spouse.title()}" if spouse else given.title()
-        return f"{people} {last.title()}{tail}"
-    return f"{last}, {given}{tail} & {spouse}" if spouse else f"{last}, {given}{tail}"
-
-
-def _change(texts: np.ndarray, where: np.ndarray, change: Callable[[str], str]) -> None:
-    texts[where] = [change(text) for text in texts[where]]
-
-
-def _without_accents(text: str) -> str:
-    return text if text.isascii() else unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
+def _given_names(vocabulary: _Vocabulary, races: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A man's and a woman's for each owner."""
+    man = vocabulary.skewed(words.MEN, "men", len(races))
+    woman = vocabulary.skewed(words.WOMEN, "women", len(races))
+    for names in (man, woman):
+        rows = vocabulary.some(np.flatnonzero(races == RACES.index("asian")), 0.3)
+        leading = vocabulary.draw(
+            words.FIRST_SYLLABLES, rows.size, zipf_shares(len(words.FIRST_SYLLABLES), 2)
+        )
+        names[rows] = vocabulary.joined(leading, vocabulary.draw(words.SECOND_SYLLABLES, rows.size))
+    return man, woman
 
 
 @cache

@@ -35,6 +35,46 @@ WOMEN = _words(
     "SANDRA SARAH MELISSA ANGELA JESSICA DEBORAH CYNTHIA JULIE STEPHANIE DONNA REBECCA CHRISTINE HEATHER "
     "NICOLE KATHLEEN ANA CAROL EMILY ROSA MEI PRIYA LAN KIM MARY_ANN"
 )
+FIRST_SYLLABLES = _words("THI VAN JI MIN NGOC HYUN XIAO SUNG THANH YI KIM SEUNG JIA HONG EUN THE LOAN CU")
+SECOND_SYLLABLES = _words(
+    "HANH HUONG HOA HUNG HOON HYE HEE HO LAN LINH LING LOAN LONG MAI MEI MING MINH JIN JUN JOO TAM THU TRANG "
+    "TUAN SOO SUN VINH WEI WOO YAN YING YOUNG"
+)
+PARTICLES = {
+    "white": _words("MC MC MC MAC VAN VAN_DER VON DE DI LA LE ST DU"),
+    "asian": _words("DE DELA"),
+    "hispanic": _words("DE DEL DE_LA DE_LOS SAN"),
+    "black": _words("MC MC ST DU"),
+}
+PARTICLE_WORDS = frozenset(word for group in PARTICLES.values() for each in group for word in each.split())
+SURNAMES_LIKE_OTHER_WORDS = _words(
+    "SELLERS SELLERS TEMPLE PARISH CHAPEL NULL BANK LAND HOME DO CO FAM BAPTIST"
+)
+DEGREES = _words("MD M.D. DDS PHD Ph.D. CPA ESQ DMD DVM RN DO")
+ROLES = (
+    *(" TR", " TR", " TRUSTEE", " TRUSTEE", " (TE)", " ET AL", " ET AL", " -TTEE", "/TRUSTEE", " AKA"),
+    *(", AS TRUSTEE", " AS SUCCESSOR TRUSTEE", " AS TRUSTE", " 1/2 INT", " UND 50% INT", " (LIFE ESTATE)"),
+)
+SOLE_VESTING = (
+    *(", a widow", ", a widower", ", an individual", ", a single man", ", an unmarried woman", ", unmarried"),
+    *(", a single person", ", individually", ", a married woman as her sole and separate property"),
+    ", as to an undivided one-half interest",
+)
+COUPLES_VESTING = (
+    *(", husband and wife", ", husband and wife, as joint tenants", ", with right of survivorship", ", h/w"),
+    *(
+        ", as tenants by the entirety",
+        ", a married couple",
+        ", his wife",
+        ", as community property",
+        " JTWROS",
+    ),
+    *(", registered domestic partners", ", each as to a 1/2 interest", ", not as tenants in common"),
+)
+PLACEHOLDERS = (
+    *("CURRENT OWNER", "OWNER OF RECORD", "UNKNOWN", "NOT AVAILABLE"),
+    *("MISSING BUYER NAME", "MISSING SELLER NAME", "..."),
+)
 
 ONSETS = _words("B BR C CH D DR F G GR H J K KR L M N P PR R S SH ST T TR V W Z")
 VOWELS = _words("A E I O U")
@@ -62,3 +102,9 @@ FIRMS = tuple(
     for trade in _words("HOMES PROPERTIES INVESTMENTS HOLDINGS CAPITAL BUILDERS REALTY VENTURES RELOCATION")
     for form in _words("LLC L.L.C. INC LP CORP")
 ) + _words("BANK BANK_NA SAVINGS_BANK HOUSING_AUTHORITY")
+TRUSTS = _words(
+    "FAMILY_TRUST FAMILY_REVOCABLE_TRUST LIVING_TRUST FAM_TR FAM_TRST REV_LIV_TR IRREVOCABLE_TRUST "
+    "LAND_TRUST TITLE_LAND_TRUST &_VANE_INC COMPANY_I,_LLC,_ET_AL TILE_CO,INC"
+)
+DEDICATIONS = _words("ST_BRENDAN ST_MARY SAINT_LUKE TRINITY CALVARY MOUNT_ZION NEW_HOPE OAK_GROVE")
+CHURCHES = _words("CHURCH CHAPEL PARISH TEMPLE BAPTIST_CHURCH")

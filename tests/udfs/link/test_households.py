@@ -27,6 +27,25 @@ def follow(*deeds, **rules):
         ("WOLF, TOM JR", "WOLF, TOM", {}, False),
         ("JAMES, LEE", "LEE, JAMES", {}, False),
         ("WOLF, IDA", "WOLF, IDA", {"rule": "chain"}, False),
+        ("Ida Wolf, a widow", "Una Wolf, a widow", {}, False),
+        ("Ida Wolf, a retired judge", "Una Wolf, a retired judge", {}, False),
+        ("PENA ROJAS, ANA", "LUNA ROJAS, ANA", {}, False),
+        ("PENA ROJAS, ANA", "ROJAS PENA, ANA", {}, False),
+        ("PENA ROJAS, ANA", "PENA LUNA, ANA", {}, False),
+        ("Ana Pena Rojas", "Ana Luna Rojas", {}, False),
+        ("VU, THI LAN", "VU, THI LINH", {}, False),
+        ("VU, THI THU LAN", "VU, THI THU LINH", {}, False),
+        ("HAN, MIN-JUN", "HAN, MIN-JI", {}, False),
+        ("WOLF, TOM PAUL", "WOLF, PAUL TOM", {}, False),
+        ("WOLF, TOM PAUL", "WOLF, TOM P", {}, True),
+        ("HAN, MIN JUN", "HAN, MINJUN", {"rule": "name"}, True),
+        ("HAN, MIN JUN", "Min-Jun Han", {"rule": "name"}, True),
+        ("HAN, MIN JUN B", "HAN, MINJUN", {}, True),
+        ("VU, TAM VAN", "Tam Van Vu", {"rule": "name"}, True),
+        ("MC CABE, IDA", "MCCABE, IDA", {"rule": "name"}, True),
+        ("O HARA, IDA", "O'HARA, IDA", {"rule": "name"}, True),
+        ("VAN DER BERG IDA B", "Ida B. Vanderberg", {"rule": "name"}, True),
+        ("PENA-ROJAS ANA", "Ana Pena Rojas", {"rule": "name"}, True),
     ],
 )
 def test_names(one, other, rules, joined):
@@ -53,8 +72,9 @@ def test_a_chain_needs_the_same_seller_and_a_purchase_within_twelve_months(selle
     assert follow(*deeds, rule="chain")[0] == ([0, 0, 1] if joined else [0, 1, 2])
 
 
-def test_a_typo_is_forgiven_only_when_the_old_house_was_sold():
-    bought = ("2010-05-01", "a", "WOLFSON, IDA"), ("2014-06-01", "b", "WOFLSON, IDA")
+@pytest.mark.parametrize("later", ["WOFLSON, IDA B", "WOLFSON PENA, IDA B", "WOLFSON, I.B."])
+def test_a_typo_or_a_shorter_name_is_forgiven_only_when_the_old_house_was_sold(later):
+    bought = ("2010-05-01", "a", "WOLFSON, IDA B"), ("2014-06-01", "b", later)
     assert follow(*bought)[0] == [0, 1]
     assert follow(*bought, ("2014-05-01", "a", "LUND, OLE", "WOLFSON, IDA"))[0] == [0, 0, 1]
 

@@ -42,6 +42,35 @@ def test_two_lenders_that_look_alike(names):
     assert score(*names) < SURE
 
 
+@pytest.mark.parametrize(
+    "written",
+    [
+        "MERS AS NOMINEE FOR FERN BANK",
+        "M.E.R.S., Inc., acting solely as nominee for Fern Bank, its successors and assigns",
+        "MORTGAGE ELECTRONIC REGISTRATION SYSTEMS INC / FERN BK",
+        "FERN BANK C/O MERS",
+        "FERN BANK (MERS)",
+        "Fern Bank, an Oregon banking corporation",
+        "FERN BANK NA A NATIONAL BANKING ASSOCIATION",
+        "FERN BANK, A WA",
+        "FERN BANK ISAOA/ATIMA",
+        "FERN BANK AS TRUSTEE",
+        "FERN BANK, SUCCESSOR BY MERGER TO OAK BANK",
+        "FERN BANK D/B/A QUICK KEYS",
+        "QUICK KEYS, A DIVISION OF FERN BANK",
+    ],
+)
+def test_legal_wording_does_not_hide_the_lender(written):
+    filed = standard_names(pa.array(["OAK BANK", "FERN BANK, N.A.", "OREGON BANKING CORPORATION"]))
+    known = pd.DataFrame({"lender": range(3), "name": filed, "is_parent": False})
+    found = named_lenders(standard_names(pa.array([written])), known)
+    assert found[["lender", "score"]].to_numpy().tolist() == [[1, 1]]
+
+
+def test_the_registry_alone_names_no_lender():
+    assert standard_names(pa.array(["MERS", "MERS INC AS NOMINEE", "MERS AS NOMINEE FOR"])) == [""] * 3
+
+
 def test_real_short_names_find_their_own_lender(shared):
     panel = pd.read_csv(shared / "data/hmda/lenders-2019.csv", dtype=str)
     filed, short = (standard_names(pa.array(panel[column])) for column in ("NAME19", "NAMER19"))

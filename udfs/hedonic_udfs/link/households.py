@@ -45,7 +45,9 @@ def follow_households(sales: Sales, rules: HouseholdRules) -> tuple[np.ndarray, 
     """For each sale: its household's first sale, the household's previous sale, and its status."""
     buyer, seller = sales.buyer, sales.seller
     person = buyer.kind == PERSON
-    own_transfer = person & (seller.kind == PERSON) & (buyer.whole == seller.whole)
+    own_transfer = (
+        person & (seller.kind == PERSON) & ((buyer.whole == seller.whole) | (buyer.spelt == seller.spelt))
+    )
     rows = np.flatnonzero(person & ~own_transfer)
     status = np.select([own_transfer, buyer.kind == FIRM], [OWN_TRANSFER, NOT_A_PERSON], NAMELESS)
     first = np.where(person, np.arange(len(person)), NONE)

@@ -13,6 +13,8 @@ from rapidfuzz.distance import OSA, Indel
 from scipy.special import bdtrc
 
 from hedonic_udfs.link.arrays import plain_capitals
+from hedonic_udfs.link.lender_wording import lenders_meant
+from hedonic_udfs.link.name_wording import NARROWEST_FIELD
 
 SURE = 0.85
 """The least score at which a name is taken to be a lender's."""
@@ -64,7 +66,7 @@ _TRADE_WORDS = frozenset(
     HOLDINGS HOME LENDING LOAN MORTGAGE NATIONAL SAVINGS SERVICES TRUST UNION""".split()  # noqa: SIM905
 )
 _LEGAL_FORMS = ("NATIONAL ASSOCIATION", "CORPORATION", "COMPANY", "INCORPORATED", "LLC", "FSB")
-_NARROWEST_FIELD = 20
+_OR = "|"
 _SHORTLIST = 2
 _LEAST_CUT = 12
 _PARENT = 0.95
@@ -72,14 +74,21 @@ _MARGIN = 0.055
 
 
 def standard_names(names: pa.Array) -> list[str]:
-    """Capitals, with abbreviations spelt out, and with no punctuation or legal form."""
-    return [_standard(name) for name in plain_capitals(names).to_pylist()]
+    """Capitals, with abbreviations spelt out, and with no punctuation or legal wording.
+
+    Where a field names a firm and its trade name, the two stand with a bar between them.
+    """
+    return [_standard_field(name) for name in plain_capitals(names).to_pylist()]
 
 
 @lru_cache(maxsize=100_000)
+def _standard_field(text: str) -> str:
+    return _OR.join(filter(None, map(_standard, lenders_meant(text))))
+
+
 def _standard(name: str) -> str:
     words = re.findall(r"[A-Z0-9]+", re.sub(r"[.']|(?<=\w)&(?=\w)", "", name))
-    if len(name) >= _NARROWEST_FIELD:
+    if len(name) >= NARROWEST_FIELD:
         words = _without_cut_legal_form(words)
     spelt = " ".join(_LONG_FORM.get(word, word) for word in words)
     return " ".join(_LEGAL.sub("", spelt).split())
@@ -137,13 +146,15 @@ def named_lenders(names: Sequence[str], known: pd.DataFrame) -> pd.DataFrame:
 
     Returns `name` (its position), `lender` and `score`, for the lenders that fit each name about best.
     """
+    known = known.assign(name=[name.split(_OR) for name in known["name"]]).explode("name")
+    known = known.astype({"name": object})
     exact = set(known["name"]) - {""}
     choices = sorted(exact)
-    pairs = [(position, name, 1.0) for position, name in enumerate(names) if name in exact]
-    inexact = [position for position, name in enumerate(names) if name not in exact]
-    shortlists = _shortlists([names[position] for position in inexact], choices)
-    for position, shortlist in zip(inexact, shortlists, strict=True):
-        name = names[position]
+    written = [(position, name) for position, field in enumerate(names) for name in field.split(_OR)]
+    pairs = [(position, name, 1.0) for position, name in written if name in exact]
+    inexact = [(position, name) for position, name in written if name not in exact]
+    shortlists = _shortlists([name for _, name in inexact], choices)
+    for (position, name), shortlist in zip(inexact, shortlists, strict=True):
         longer = choices[bisect_left(choices, name) : bisect_left(choices, name + "~")]  # it may be cut short
         for choice in {*(choices[each] for each in shortlist), *longer}:
             if (score := similarity(name, choice)) >= WEAK:

@@ -9,17 +9,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-import pyarrow as pa
-from rapidfuzz import process
-from rapidfuzz.distance import OSA
 
 from hedonic_udfs.link.arrays import NONE, codes, earlier, grouped_order, mix
+from hedonic_udfs.link.name_likeness import Likeness
 from hedonic_udfs.link.person_names import Names
 
 CHAIN_DAYS = 366
 
 _LOOK_BACK = 3
-_SHORTEST_TYPO = 4
 _SOON_DAYS = 91
 _SOON, _CHAINED, _SOLD_BEFORE, _UNSOLD = range(4)
 _KINDS = 16
@@ -69,8 +66,9 @@ def _whole_names(names: Names) -> np.ndarray:
     earliest = np.full(len(bag), len(bag) - 1)
     np.minimum.at(earliest, bag[marked], marked)
     model = earliest[bag]
-    turned = (names.surname == names.first[model]) & (names.first == names.surname[model])
-    return 2 * bag + (turned & names.surname_is_marked & (names.surname != names.first))
+    turned = (names.surname != names.surname[model]) & (names.first != names.first[model])
+    spouse_leads = names.first == names.spouse[model]
+    return 2 * bag + (turned & ~spouse_leads & names.surname_is_marked)
 
 
 def _candidates(
@@ -79,16 +77,20 @@ def _candidates(
     """Purchases, and an earlier purchase for each. A buyer has only a few, however common the name."""
     names = purchases.names
     if rule != "chain":
-        yield np.flatnonzero(same_name != NONE), same_name[same_name != NONE]
+        same_letters = earlier(codes(names.spelt))[1]
+        for past in (same_name, np.where(same_letters == same_name, NONE, same_letters)):
+            yield np.flatnonzero(past != NONE), past[past != NONE]
     if rule == "name":
         return
     yield from _chains(purchases, whole)
     yield from _chains(purchases, codes(mix(names.surname, names.initial)))
     if rule == "both":
-        yield from _chains(
-            purchases, codes(mix(names.first, names.spouse, names.middle))
-        )  # a mistyped surname
+        without_surname = codes(mix(names.first, names.spouse, names.middle))
+        yield from _chains(purchases, without_surname)
+        same_given = earlier(codes(mix(names.surname, names.given)))[1]
         last = earlier(short)[1]
+        is_new = (same_given != NONE) & (same_given != last)
+        yield np.flatnonzero(is_new), same_given[is_new]
         later = past = np.arange(len(last))
         for _ in range(_LOOK_BACK):
             past = last[past]
@@ -122,7 +124,7 @@ class _Weigher:
         self.before = np.maximum(np.arange(len(whole), dtype=np.float32), 1)
         parts = ["surname", "first", *(["middle", "spouse", "suffix"] if whole_name else [])]
         self.parts = {part: getattr(purchases.names, part) for part in parts}
-        counted = self.parts | ({"initial": purchases.names.initial} if rule == "chain" else {})
+        counted = self.parts | {"initial": purchases.names.initial}
         own = np.maximum(own, 1)  # the candidate is no stranger
         unseen = 0.5 / (self.before + 1000)  # a word not yet seen is rare, but not impossible
         self.share = {
@@ -135,69 +137,65 @@ class _Weigher:
         soon = sold_by[2] - sold_by[1]
         at_risk = np.array([soon, sold_by[3] - sold_by[0] - soon, sold_by[0], self.before], dtype=np.float32)
         self.at_risk = np.minimum(at_risk, self.before)
-        self.letters, self.length = _letter_sets(purchases.names.words)
+        self.likeness = Likeness(purchases.names)
 
     def __call__(self, later: np.ndarray, past: np.ndarray) -> _Pairs:
         """The expected strangers, and a code for the kind of evidence."""
-        expected, kind = np.full(len(later), np.inf), np.zeros(len(later), dtype=np.int8)
-        same = self.whole[later] == self.whole[past]
-        near = np.flatnonzero(same | self._near(later, past))
+        expected = np.full(len(later), np.inf)
+        kind = np.zeros(len(later), dtype=np.int8)
+        names = self.purchases.names
+        same = (self.whole[later] == self.whole[past]) | (names.spelt[later] == names.spelt[past])
+        near = np.flatnonzero(same | (self.rule == "chain") | self.likeness.near(later, past))
         later, past, same = later[near], past[near], same[near]
+        respaced = self.likeness.respaced(later, past)
         timing = self._timing(later, past)
         strangers = self.at_risk[timing, later].astype(float)
-        fits, differences = np.ones(len(later), dtype=bool), np.zeros(len(later), dtype=np.int8)
+        fits = np.ones(len(later), dtype=bool)
+        differences = np.zeros(len(later), dtype=np.int8)
         for part, values in self.parts.items():
-            mine, theirs, share = values[later], values[past], self.share[part][later]
-            differs = ~same & (mine != theirs)
+            differs = ~same & (values[later] != values[past]) & ~(respaced & (part in ("first", "middle")))
             differences[differs] |= 1 if part == "middle" else 2
-            if self.rule == "chain":
-                other = self.share["initial"][later] if part == "first" else 1
-            elif part in ("surname", "first"):
-                other = share + self.share[part][past]  # either spelling may be the right one
-                fits &= ~differs | (timing != _UNSOLD)
+            if part == "middle":  # HANH and HUONG have one initial, and are not one name
+                fits &= (
+                    same
+                    | respaced
+                    | self.likeness.compatible(names.middle_names[later], names.middle_names[past])
+                )
             else:
-                other = np.where(mine == NONE, np.maximum(1 - share, 0), self.share[part][past])
-                fits &= ~differs | (mine == NONE) | (theirs == NONE)
-                # A son may share all but the suffix with his father, so only a sale excuses its absence.
-                fits &= ~differs | (timing != _UNSOLD) | (part != "suffix")
-            strangers *= np.where(differs, other, share)
+                fits &= ~differs | self._excused(part, values[later], values[past], timing != _UNSOLD)
+            strangers *= np.where(differs, self._share_as_near(part, later, past), self.share[part][later])
         if self.rule == "chain":
             fits = timing <= _CHAINED
-        expected[near[fits]], kind[near] = strangers[fits], 4 * timing + differences
+        expected[near[fits]] = strangers[fits]
+        kind[near] = 4 * timing + differences
         return expected, kind
+
+    def _excused(self, part: str, mine: np.ndarray, theirs: np.ndarray, has_sold: np.ndarray) -> np.ndarray:
+        """Whether one household can show this difference."""
+        if part == "spouse":
+            return self.likeness.compatible(mine, theirs)
+        if part == "suffix":
+            # A son may share all but the suffix with his father, so only a sale excuses its absence.
+            return has_sold & ((mine == NONE) | (theirs == NONE))
+        return has_sold
+
+    def _share_as_near(self, part: str, later: np.ndarray, past: np.ndarray) -> np.ndarray | float:
+        """The share of strangers who would fit as well in a part that differs."""
+        share = self.share[part]
+        if self.rule == "chain":
+            return self.share["initial"][later] if part == "first" else 1
+        if part not in ("surname", "first"):
+            return np.where(self.parts[part][later] == NONE, np.maximum(1 - share[later], 0), share[past])
+        either_spelling = share[later] + share[past]
+        if part == "surname":
+            return either_spelling
+        return np.where(self.likeness.by_initials(later, past), self.share["initial"][later], either_spelling)
 
     def _timing(self, later: np.ndarray, past: np.ndarray) -> np.ndarray:
         sold, day = self.purchases.sold[past], self.purchases.day[later]
         unsold = (sold == NONE) | (sold > self.purchases.until[later]) | (self.rule == "name")
         cases = [unsold, sold < day - CHAIN_DAYS, np.abs(sold - day) <= _SOON_DAYS]
         return np.select(cases, [_UNSOLD, _SOLD_BEFORE, _SOON], _CHAINED)
-
-    def _near(self, later: np.ndarray, past: np.ndarray) -> np.ndarray:
-        """Whether first and last names agree, but for one slip of the keys in one of them."""
-        names = self.purchases.names
-        if self.rule == "chain":
-            return np.ones(len(later), dtype=bool)
-        surnames, firsts = (
-            (names.surname[later], names.surname[past]),
-            (names.first[later], names.first[past]),
-        )
-        same_surname = surnames[0] == surnames[1]
-        one, other = (np.where(same_surname, *sides) for sides in zip(firsts, surnames, strict=True))
-        near = one == other
-        # Sets of letters rule out nearly all pairs before any text is compared.
-        doubt = np.flatnonzero(~near & (np.bitwise_count(self.letters[one] ^ self.letters[other]) <= 2))
-        sizes = self.length[one[doubt]], self.length[other[doubt]]
-        doubt = doubt[(np.maximum(*sizes) >= _SHORTEST_TYPO) & (np.abs(sizes[0] - sizes[1]) <= 1)]
-        texts = (names.words.take(side[doubt]).to_pylist() for side in (one, other))
-        near[doubt] = process.cpdist(*texts, scorer=OSA.distance, score_cutoff=1) <= 1
-        return near
-
-
-def _letter_sets(words: pa.Array) -> _Pairs:
-    """A bit for each letter that a word has, and its length in bytes."""
-    offsets = np.frombuffer(words.buffers()[1], np.int32, len(words) + 1, 4 * words.offset)
-    letters = np.append(np.frombuffer(words.buffers()[2], np.uint8, offsets[-1]), np.uint8(0))
-    return np.bitwise_or.reduceat(np.uint32(1) << (letters & 31), offsets[:-1]), np.diff(offsets)
 
 
 def _risks(linked: np.ndarray, kind: np.ndarray, namesakes: np.ndarray) -> np.ndarray:
