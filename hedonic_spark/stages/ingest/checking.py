@@ -1,7 +1,7 @@
 """Reading files for the preflight: nothing is raised, and no JVM starts."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -12,14 +12,15 @@ from hedonic_spark.errors import HedonicError, InputError
 from hedonic_spark.estimators.result import Note
 from hedonic_spark.readers.files import members
 from hedonic_spark.readers.layout import Layout
-from hedonic_spark.readers.local import LocalReading, read_local
+from hedonic_spark.readers.local import local_problems, read_local
 from hedonic_spark.readers.row import Reader
-from hedonic_spark.readers.tally import EXAMPLES, notes_of, problems_of, rejects_error
-from hedonic_spark.stages.ingest.role import Input
+from hedonic_spark.readers.tally import notes_of
+from hedonic_spark.stages.ingest.inputs import Input
 from hedonic_spark.study.schema import Study
 
 WHOLE_BYTES = 6_000_000
-"""How much of one reader's files is read whole; of the rest, only heads."""
+"""How much of one reader's files is read whole before a run; of the rest, only heads."""
+_THOROUGH_TIMES = 5
 HEADS_A_LAYOUT = 10
 """Before a run, no more heads than this are read: ingest checks every row anyway."""
 
@@ -36,7 +37,12 @@ class Checking:
     """Gathers what was detected and what is wrong."""
 
     def __init__(self, study: Study, only: Collection[str] | None) -> None:
-        self.study, self._only = study, only
+        self.study = study
+        self._only = only
+        self.thorough = only is None
+        """True for `hedonic check`. Before a run only problems matter, since the stages give the warnings."""
+        self.seen: dict[str, Seen] = {}
+        """What each reader last gave, by its key."""
         self.detected: dict[str, list[str]] = {}
         self.problems: list[HedonicError] = []
         self.sales: Seen | None = None
@@ -56,16 +62,21 @@ class Checking:
 
     def read(self, reader: Reader, inputs: Iterable[Input], whole: bool = False) -> Seen | None:
         """None when there is nothing to read or a file has a problem. `whole` reads files of any size."""
-        readings, known, left = [], len(self.problems), WHOLE_BYTES
-        heads, skipped = Counter[Layout](), False
+        readings = []
+        known = len(self.problems)
+        left = WHOLE_BYTES * _THOROUGH_TIMES if self.thorough else WHOLE_BYTES
+        heads = Counter[Layout]()
+        skipped = False
         for file in (file for each in inputs for file in each.files[reader.key]):
             with self.gathering():
                 for described in map(reader.describe, members(file)):
                     lines = self.detected[f"{reader.key}: {described.file.label}"] = [described.summary()]
                     fits = whole or described.unpacked_bytes <= left
-                    left -= fits * described.unpacked_bytes
-                    heads[described.layout] += not fits
-                    if self._only is not None and not fits and heads[described.layout] > HEADS_A_LAYOUT:
+                    if fits:
+                        left -= described.unpacked_bytes
+                    else:
+                        heads[described.layout] += 1
+                    if not self.thorough and not fits and heads[described.layout] > HEADS_A_LAYOUT:
                         skipped = True
                         continue
                     readings.append(reading := read_local(reader, described, head=not fits))
@@ -75,9 +86,9 @@ class Checking:
             return None
         self.note(reader.key, notes_of(reader, [each.tally for each in readings]))
         rows = pa.concat_tables([each.rows for each in readings], promote_options="default")
-        return Seen(
-            rows.to_pandas(date_as_object=False), not skipped and all(each.tally.whole for each in readings)
-        )
+        complete = not skipped and all(each.tally.whole for each in readings)
+        self.seen[reader.key] = Seen(rows.to_pandas(date_as_object=False), complete)
+        return self.seen[reader.key]
 
     def note(self, label: str, notes: Iterable[Note]) -> None:
         for note in notes:
@@ -91,15 +102,6 @@ class Checking:
         if self.study.years and not (sales and sales.whole):
             return lacking
         return lacking & set(sales.rows["year"].dropna().astype(int)) if sales else set()
-
-
-def local_problems(reader: Reader, reading: LocalReading, share: float) -> Sequence[InputError]:
-    """A fault of the whole file, or else too many rejects."""
-    if problems := problems_of(reader, reading.tally):
-        return problems
-    if reading.tally.too_many_rejects(share):
-        return [rejects_error(reading.tally, reading.rejects.slice(0, EXAMPLES).to_pylist(), share)]
-    return []
 
 
 def no_rows(reader: Reader, path: str) -> InputError:
