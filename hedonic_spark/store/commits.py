@@ -44,7 +44,7 @@ class Commit:
         """From a row of Spark's DESCRIBE HISTORY, or an entry of delta-rs's history."""
         operation = entry.get("operation") or "an unnamed operation"
         target = (entry.get("operationParameters") or {}).get("version")
-        restores = int(target) if operation == "RESTORE" and str(target).isdigit() else None
+        restores = int(str(target)) if operation == "RESTORE" and str(target).isdigit() else None
         return cls(int(entry["version"]), operation, entry.get("userMetadata") == SIGNATURE, restores)
 
     @property

@@ -9,6 +9,7 @@ import shutil
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from urllib.parse import quote
 
 import deltalake
 import pandas as pd
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
 PAGE = "report.html"
 _SAFE_VACUUM = (1, 5, 1)
 """An earlier delta-rs goes by a file's age, and deletes an old one that was replaced today."""
+_LONGEST_NAME = 255
 _SIGNED = CommitProperties(custom_metadata={"userMetadata": SIGNATURE})
 
 
@@ -143,8 +145,16 @@ class FolderStore(Store):
             self._delta(table).delete(commit_properties=_SIGNED)
 
     def compact(self, table: Table) -> None:
-        if not self._could_double(table):  # else it waits for the next run, which rewrites it
-            self._delta(table).optimize.compact()
+        if self._could_double(table):
+            return  # the next run rewrites it
+        delta = self._delta(table)
+        regions = [each["region"] for each in delta.partitions()] if table.by_region else []
+        # delta-rs names a folder after the region, and a file system limits that name.
+        fitting = [region for region in regions if len(f"region={quote(region, safe='')}") <= _LONGEST_NAME]
+        if fitting == regions:
+            delta.optimize.compact()
+        elif fitting:
+            delta.optimize.compact([("region", "in", fitting)])
 
     def vacuum(self, table: Table, keep_days: int) -> None:
         if tuple(map(int, re.findall(r"\d+", deltalake.__version__)[:3])) < _SAFE_VACUUM:

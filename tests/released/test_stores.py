@@ -1,6 +1,7 @@
 """Stores that release 0.1.0 wrote."""
 
 import json
+from unittest import mock
 
 import pytest
 from deltalake import DeltaTable
@@ -8,7 +9,7 @@ from deltalake import DeltaTable
 import hedonic_spark as hs
 from hedonic_spark.store.tables.runs import FORMAT_VERSION
 from tests.store.helpers import age
-from tests.studies import hedonic, read, versions
+from tests.studies import assert_same_tables, contents, hedonic, read, versions
 
 
 def assert_whole(run, released, leave_out=()):
@@ -61,3 +62,19 @@ def test_a_doubled_store_is_mended_by_its_next_run(spark, released, capsys):
     assert hedonic(capsys, "maintain", "--store", store)[0] == 0
     assert len(read(store, "sample")) == len(reader)
     assert_whole(hs.open_store(store, run=1), released)
+
+
+@pytest.mark.platforms
+def test_a_first_run_that_fails_leaves_it_whole_and_the_next_replaces_it(spark, released, capsys):
+    study, store = released / "in/study.toml", released / "whole"
+    before = contents(store)
+    age(store, 40, spark)
+    with mock.patch("hedonic_spark.stages.link.stage.run", side_effect=RuntimeError("A planted failure.")):
+        assert hedonic(capsys, "run", study, "--store", store)[0] == 1
+    assert_same_tables(contents(store), before)
+    assert hedonic(capsys, "maintain", "--store", store)[0] == 0
+    assert_whole(hs.open_store(store), released, leave_out=["runs"])
+
+    assert hedonic(capsys, "run", study, "--store", store)[0] in (0, 3)
+    assert read(store, "gradients")["sale_id"].is_unique
+    assert set(read(store, "welfare")["region"]) == {"Mayagüez", "metro001"}

@@ -111,7 +111,8 @@ class World:
             if self.random.random() < 0.5:
                 self.spark.sql(f"OPTIMIZE delta.`{self.folder / name}`").collect()
             else:
-                DeltaTable(self.folder / name).optimize.compact()
+                only = [("region", "in", REGIONS[:-1])] if name == "sample" else None  # the last is too long
+                DeltaTable(self.folder / name).optimize.compact(only)
         if "sample" in self.tables():
             self.spark.sql(f"VACUUM delta.`{self.folder / 'sample'}`").collect()
 
