@@ -1,7 +1,8 @@
 """Carry fits out of tasks.
 
 A task yields its per-sale rows, packed in the column `rows`, and its small results, pickled in `outcome`.
-So one pass gives both, and only the small results reach the driver. Pickles never enter a table.
+So one pass gives both, and only the small results reach the driver. Pickles never enter a table, and
+`context.keep` authenticates them.
 """
 
 import json
@@ -14,6 +15,7 @@ import pandas as pd
 import pyarrow as pa
 
 from hedonic_spark.errors import HedonicError
+from hedonic_spark.estimators.prices.mean_gradient import GradientTotal, mean_gradient_rows
 from hedonic_spark.estimators.result import Note, Result, stack
 from hedonic_spark.stages.context import Context
 from hedonic_spark.store.frames import packed, to_arrow, unpacked
@@ -41,6 +43,8 @@ class Outcome:
     """Rows for small tables, without region and model."""
     tuning: dict | None = None
     rows: int = 0
+    gradients: GradientTotal | None = None
+    """Of the sales that a price model's task evaluated."""
 
     @classmethod
     def of(cls, region: str, model: str, result: Result, rows: int = 0) -> "Outcome":
@@ -124,6 +128,8 @@ def _unpack(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
 
 def record(context: Context, outcomes: Iterable[Outcome]) -> None:
     """Write small tables, tunings and notes. The outcomes of one model, such as its markets, merge."""
+    outcomes = list(outcomes)
+    outcomes += _mean_gradients(outcomes)
     tables: dict[str, list[pd.DataFrame]] = {}
     tunings: dict[tuple[str, str], dict] = {}
     for each in sorted(
@@ -140,6 +146,19 @@ def record(context: Context, outcomes: Iterable[Outcome]) -> None:
         context.write(name, stack(frames, []))
     rows = [(*key, json.dumps(tuning)) for key, tuning in tunings.items()]
     context.write("tunings", pd.DataFrame(rows, columns=["region", "model", "tuning"]))
+
+
+def _mean_gradients(outcomes: list[Outcome]) -> list[Outcome]:
+    """One for each region and price model whose method gives none, over all its parts or markets."""
+    totals: dict[tuple[str, str], GradientTotal] = {}
+    for each in outcomes:
+        if each.gradients is not None:
+            fit = (each.region, each.model)
+            totals[fit] = totals.get(fit, GradientTotal()) + each.gradients
+    for each in outcomes:
+        if ESTIMATES.name in each.tables and len(mean_gradient_rows(each.tables[ESTIMATES.name])):
+            totals.pop((each.region, each.model), None)
+    return [Outcome(*fit, tables={ESTIMATES.name: total.rows()}) for fit, total in totals.items()]
 
 
 def _merged(first: dict, second: dict) -> dict:

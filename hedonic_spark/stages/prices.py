@@ -7,7 +7,7 @@ adds them up, and tasks evaluate the parts again. A region of one part does all 
 import math
 import pickle
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 from typing import Any
 
@@ -15,8 +15,9 @@ import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from hedonic_spark.estimators.prices.methods import columns_used, fit_prices, split_of, start
-from hedonic_spark.estimators.prices.protocol import Terms
+from hedonic_spark.estimators.prices.mean_gradient import GradientTotal
+from hedonic_spark.estimators.prices.methods import columns_used, split_of, start
+from hedonic_spark.estimators.prices.protocol import PriceResult, Terms, fit_whole
 from hedonic_spark.estimators.result import Note
 from hedonic_spark.stages.context import Context
 from hedonic_spark.stages.gather import Layout, sales_frame
@@ -105,12 +106,13 @@ class _Fits:
     def whole(self, rows: pd.DataFrame) -> pd.DataFrame:
         made, region = TaskRows(GRADIENTS), rows["region"].iloc[0]
         for name, sales in self._frames(rows):
-            result = attempt(lambda: fit_prices(sales, self.study.prices[name], terms_of(self.study)))  # noqa: B023
+            result = attempt(partial(self._fit, name, sales))
             if isinstance(result, Note):
                 made.outcomes.append(Outcome(region, name, (result,)))
             else:
                 made.add(_gradient_rows(sales, result.gradients), region=region, model=name)
-                made.outcomes.append(Outcome.of(region, name, result, len(sales)))
+                outcome = Outcome.of(region, name, result, len(sales))
+                made.outcomes.append(replace(outcome, gradients=GradientTotal.of(result.gradients)))
         return made.arrow().to_pandas()
 
     def reduce(self, rows: pd.DataFrame, held: pd.DataFrame) -> pd.DataFrame:
@@ -133,18 +135,26 @@ class _Fits:
 
     def evaluate(self, rows: pd.DataFrame, held: pd.DataFrame) -> pd.DataFrame:
         states, region = pickle.loads(held["states"].iloc[0]), held["region"].iloc[0]
-        made, speaks = TaskRows(GRADIENTS), held["part"].iloc[0] == 0
+        made = TaskRows(GRADIENTS)
+        speaks = held["part"].iloc[0] == 0  # what is said of the whole region is said once
         for name, sales in self._frames(rows):
             if isinstance(state := states[name], Note):
-                made.outcomes += [Outcome(region, name, (state,))] if speaks else []
+                if speaks:
+                    made.outcomes.append(Outcome(region, name, (state,)))
                 continue
             if isinstance(gradients := attempt(partial(state.evaluate, sales)), Note):
                 made.outcomes.append(Outcome(region, name, (gradients,)))
                 continue
             made.add(_gradient_rows(sales, gradients), region=region, model=name)
-            made.outcomes.append(Outcome(region, name, rows=len(sales)))
-            made.outcomes += [Outcome.of(region, name, state.result())] if speaks else []
+            made.outcomes.append(
+                Outcome(region, name, rows=len(sales), gradients=GradientTotal.of(gradients))
+            )
+            if speaks:
+                made.outcomes.append(Outcome.of(region, name, state.result()))
         return made.arrow().to_pandas()
+
+    def _fit(self, name: str, sales: pd.DataFrame) -> PriceResult:
+        return fit_whole(start(self.study.prices[name], terms_of(self.study)), sales)
 
     def _frames(self, rows: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
         named = self.layout.named(rows)

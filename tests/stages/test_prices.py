@@ -45,6 +45,10 @@ def test_partitioned_fits_equal_the_fit_on_a_frame_and_a_failed_region_stops_alo
         found = gradients.loc["large", name].loc[sales["sale_id"]]
         for column in ("gradient", "curvature"):
             np.testing.assert_allclose(found[column], expected[column], rtol=1e-9, atol=1e-9)
+        mean = context.small("estimates").query(
+            "region == 'large' and model == @name and term == 'mean_gradient'"
+        )
+        np.testing.assert_allclose(mean["estimate"].item(), expected["gradient"].mean(), rtol=1e-9)
         assert found["reason"].head(10).tolist() == ["no ozone"] * 10
     assert [(region, model) for region, model, note in context.notes if note.severity == "error"] == [
         ("no repeats", "kernel")
