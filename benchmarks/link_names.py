@@ -2,8 +2,9 @@
 
 python -m benchmarks.link_names [--sales 50000] [--seeds 1 2 3]
 
-Needs `pip install nameparser probablepeople`, and no JVM. A peer's parts are written out as
+Needs `pip install 'nameparser>=3' probablepeople`, and no JVM. A peer's parts are written out as
 `LAST, FIRST MIDDLE SUFFIX & SPOUSE`, which leaves nothing to guess, and then linked by the same rules.
+When helped, a peer gets only people's fields, with the legal wording already taken out by this package.
 """
 
 import argparse
@@ -15,14 +16,18 @@ from dataclasses import replace
 import pandas as pd
 import probablepeople
 import pyarrow as pa
-from hedonic_udfs.link.person_names import parse_names
-from nameparser import HumanName
+from hedonic_udfs.link.arrays import plain_capitals
+from hedonic_udfs.link.name_wording import without_wording
+from hedonic_udfs.link.person_names import PERSON, parse_names
+from nameparser import FAMILY_FIRST, Parser, Policy
 
 from benchmarks.link_scores import household_score, our_households, truth_of
 from hedonic_spark.simulate.frames import LinkFrames, link_frames
 from hedonic_spark.simulate.settings import Simulation
 
 _FIRM = "A FIRM INC"
+_GIVEN_FIRST = Parser()
+_FAMILY_FIRST = Parser(policy=Policy(name_order=FAMILY_FIRST))
 
 
 def _written(last: str, first: str, middle: str, suffix: str, spouse: str) -> str:
@@ -49,10 +54,16 @@ def by_probablepeople(text: str) -> str:
 
 
 def by_nameparser(text: str) -> str:
-    """Rules for one person's name, so the field is first cut into its buyers."""
-    own, *others = map(HumanName, re.split(r"\+| & | and ", text))
-    spouse = others[0] if others else HumanName("")
-    return _written(own.last or spouse.last, own.first, own.middle, own.suffix, spouse.first)
+    """Rules for one person's name. It is told where a buyer ends, and that capitals start with a surname."""
+    parser = _FAMILY_FIRST if text.isupper() else _GIVEN_FIRST
+    buyer, *others = re.split(r"\+| & | and ", text)
+    own = parser.parse(buyer)
+    if not others:
+        return _written(own.family, own.given, own.middle, own.suffix, "")
+    spouse = parser.parse(others[0])
+    if not text.isupper() and len(own.family.strip(".")) <= 1:  # "John A and Mary Smith"
+        return _written(spouse.family, own.given, own.family, own.suffix, spouse.given)
+    return _written(own.family, own.given, own.middle, own.suffix, spouse.given or spouse.family)
 
 
 def _rewritten(frames: LinkFrames, names: dict[str, str]) -> LinkFrames:
@@ -68,14 +79,23 @@ def compare(settings: Simulation, peers: dict[str, Callable[[str], str]]) -> pd.
     texts = pd.concat([buyer, frames.sales["seller"]]).unique().tolist()
 
     start = time.process_time()
-    parse_names(pa.array(texts))
+    is_person = parse_names(pa.array(texts)).kind == PERSON
     ours = time.process_time() - start
+    cleaned = without_wording(plain_capitals(pa.array(texts))).to_pylist()
+    helped = {
+        text: bare if text.isupper() else bare.title().replace(" And ", " and ")
+        for text, bare, person in zip(texts, cleaned, is_person, strict=True)
+        if person
+    }
     rows = [("ours", *household_score(our_households(frames), truth), 1.0)]
     for name, peer in peers.items():
         start = time.process_time()
-        names = {text: peer(text) for text in texts}
+        parsed = {text: peer(text) for text in texts}
         ratio = (time.process_time() - start) / ours
-        rows.append((name, *household_score(our_households(_rewritten(frames, names)), truth), ratio))
+        parsed |= {bare: peer(bare) for bare in helped.values() if bare not in parsed}
+        with_help = {text: parsed[helped[text]] if text in helped else _FIRM for text in texts}
+        for label, names in ((name, parsed), (f"{name}, helped", with_help)):
+            rows.append((label, *household_score(our_households(_rewritten(frames, names)), truth), ratio))
     return pd.DataFrame(rows, columns=["parser", "precision", "recall", "time"])
 
 

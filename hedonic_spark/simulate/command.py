@@ -15,6 +15,7 @@ from hedonic_spark.store.snapshot import Snapshot
 from hedonic_spark.study.load import parse
 
 _FLAGS = {"market": set(Simulation.model_fields), "migration": {"seed", "people"}}
+_DEMO_DRAWS = 79
 
 
 def simulate(folder: Path, model: str, settings: Mapping[str, Any], on_spark: bool = False) -> Path:
@@ -31,20 +32,31 @@ def simulate(folder: Path, model: str, settings: Mapping[str, Any], on_spark: bo
 
 def simulate_demo(folder: Path, seed: int) -> Path:
     """Write the demo's market. Returns the study's path."""
-    return simulate(folder, "market", {"seed": seed})
+    return simulate(folder, "market", {"seed": seed, "prices": "proportional", "draws": _DEMO_DRAWS})
 
 
 def beside_truth(snapshot: Snapshot, truth: Path) -> str:
-    """A table of each true value and its estimate."""
-    estimates, welfare = snapshot.to_pandas("estimates"), snapshot.to_pandas("welfare")
+    """A table of each true value, its estimate and its interval."""
+    estimates = snapshot.to_pandas("estimates")
+    welfare = snapshot.to_pandas("welfare")
     found = pd.concat(
         [
             estimates[estimates["market"].isna()],
             welfare.assign(term=welfare["policy"] + "." + welfare["statistic"]),
         ]
     )
-    rows = pd.read_csv(truth).rename(columns={"value": "truth"}).merge(found, "left", ["model", "term"])
-    table = rows[["model", "term", "estimate", "truth"]].to_string(
+    return compared(found, pd.read_csv(truth))
+
+
+def compared(found: pd.DataFrame, truth: pd.DataFrame) -> str:
+    """Rows of `truth.csv` beside the `estimate`, `ci_low` and `ci_high` of the same model and term."""
+    rows = truth.rename(columns={"value": "truth"}).merge(found, "left", ["model", "term"])
+    has_interval = rows["ci_low"].notna() & rows["ci_high"].notna()
+    limits = rows["ci_low"].map(_number) + " to " + rows["ci_high"].map(_number)
+    holds = rows["truth"].between(rows["ci_low"], rows["ci_high"]).map({True: "yes", False: "no"})
+    rows["95% interval"] = limits.where(has_interval, "none")
+    rows["inside"] = holds.where(has_interval, "")
+    table = rows[["model", "term", "estimate", "95% interval", "truth", "inside"]].to_string(
         index=False, na_rep="none", float_format=_number
     )
     return f"{table}\n(Meant to miss: flat ignores the slope, and rosen is the biased textbook shortcut.)"

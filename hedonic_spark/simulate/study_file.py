@@ -9,7 +9,7 @@ from hedonic_spark.simulate.settings import Simulation
 from hedonic_spark.simulate.truth import POLICIES, PRICE_MODEL
 
 _ADDITIVE_PRICES = f"""\
-# Each year's gradient, from houses that sold more than once. This is the default method.
+# Each year's gradient, from houses that sold more than once. It suits these additive prices.
 [prices.{PRICE_MODEL}]
 method = "by_year"
 amenity = "{AMENITY}"
