@@ -27,6 +27,8 @@ def _attributes(names: list[str]) -> list[str]:
 
 
 _Attributes = Annotated[list[str], AfterValidator(_attributes)]
+_Departure = Annotated[float, Field(ge=0, le=0.5)]
+_HouseValue = Literal["control", "instrument"] | None
 _BUDGET = ["income", "rent"]
 
 
@@ -83,11 +85,23 @@ class Panel(DemandModel):
     """Fixed household attributes on which the intercepts and slopes are regressed."""
     min_gap: Annotated[float, Field(ge=0)] = 0.1
     """A household whose levels differ by less, in standard deviations of the level, is `levels_too_close`."""
+    trim_steepest: Trim = 0.0
+    """The share of households with the steepest slopes that is left out of the curves and of welfare."""
+    trim_flattest: Trim = 0.0
+    """Likewise at the other end of the slopes."""
+    correct_drift: bool = False
+    """Give every household the one slope that a drift of tastes does not bias, in place of its own."""
 
     @model_validator(mode="after")
     def _attribute_fits_form(self) -> Self:
         if (self.form == "interaction") != (self.attribute is not None):
             raise ValueError('needs `attribute` and form = "interaction" together. Give both or neither.')
+        uses_own_slopes = self.form != "linear" or self.covariates or self.trim_steepest or self.trim_flattest
+        if self.correct_drift and uses_own_slopes:
+            raise ValueError(
+                "has `correct_drift`, which gives one straight slope to all. Remove it, or else `form`, "
+                "`covariates` and the trims."
+            )
         _attributes([self.attribute] if self.attribute else [])
         return self
 
@@ -150,6 +164,11 @@ class Likelihood(Shaped):
     """`closed_form` is for gradients that are straight lines in each market, and needs no curvature."""
     truncated: bool = True
     """Allow for `trim` in the likelihood. Without this, as in the paper, trimming biases the fit."""
+    house_value: _HouseValue = None
+    """Where dearer houses have steeper gradients: `control` lets taste vary with the house's value, and
+    `instrument` assumes that it does not. Default: `control` if the price model gives `base_price`."""
+    spread_departure: _Departure = 0.05
+    """Also report the slope if the spread of tastes moved with the curvature by this share, either way."""
 
     @model_validator(mode="after")
     def _closed_form_is_linear(self) -> Self:
@@ -199,6 +218,11 @@ class Gmm(Pooled):
     method: Literal["gmm"]
     trim: Trim = 0.0
     """The share left out at each end of the level. The moments cannot allow for it: it biases the fit."""
+    house_value: _HouseValue = None
+    """Where dearer houses have steeper gradients: `control` lets taste vary with the house's value, and
+    `instrument` assumes that it does not. Default: `control` if the price model gives `base_price`."""
+    spread_departure: _Departure = 0.05
+    """Also report the slope if the spread of tastes moved with the curvature by this share, either way."""
 
 
 class IndirectLeastSquares(DemandModel):
@@ -221,7 +245,7 @@ class IndirectLeastSquares(DemandModel):
 
 
 class JointLikelihood(Pooled):
-    """Linear MWTP for several amenities at once, with correlated tastes. No buyer is trimmed."""
+    """Linear MWTP for several amenities at once, with correlated tastes."""
 
     estimator = "pooled.joint:fit_joint"
     descriptions: ClassVar = {
@@ -231,3 +255,7 @@ class JointLikelihood(Pooled):
     method: Literal["joint_likelihood"]
     amenities: Annotated[list[str], Field(min_length=2), AfterValidator(_attributes)]
     """Amenities of the price model. Its own `amenity`, which policies change, must be among them."""
+    trim: Trim = 0.0
+    """The share of each market's buyers, at each end of that amenity's level, whose gradients go unused."""
+    spread_departure: _Departure = 0.05
+    """Also report the slope if the spread of tastes moved with the curvature by this share, either way."""
