@@ -75,6 +75,13 @@ class Findings:
             tuning=tuning,
         )
 
+    def sale_errors(self, points: Points, value: np.ndarray) -> dict[str, np.ndarray]:
+        """Columns of the gradients frame that tell demand how well the curve is known at each sale."""
+        solution = self.solution
+        cautious = Posterior.of(solution.gram, solution.pooling.cautious_factor()).covariance
+        rent = solution.rent_rate * value * solution.totals.calibration[points.year]
+        return points.errors(solution.posterior.mean, self.uncertainties[0].inflation * cautious, rent)
+
     @cached_property
     def _mean_gradient(self) -> float:
         return float(self.solution.targets()["mean_gradient"] @ self.solution.posterior.mean)

@@ -15,7 +15,7 @@ _PAIRS_A_CELL = 15
 _MOST_CELLS = 2_500
 _MOST_LAYERS = 12
 _LEAST_BLOCK_KM = 2.0
-_BLOCKS_WANTED = 16
+_BLOCKS_WANTED = 10
 _RANDOM_GROUPS = 64
 _ROW = 1 << 24  # packs a square's two indices into one number
 

@@ -25,7 +25,6 @@ from hedonic_spark.estimators.prices.local_trends.errors import Scores, uncertai
 from hedonic_spark.estimators.prices.local_trends.findings import Findings
 from hedonic_spark.estimators.prices.local_trends.part import Part
 from hedonic_spark.estimators.prices.local_trends.plan import Plan
-from hedonic_spark.estimators.prices.local_trends.pooling import Posterior
 from hedonic_spark.estimators.prices.local_trends.refits import Draws, Placebos
 from hedonic_spark.estimators.prices.local_trends.sales import Sales
 from hedonic_spark.estimators.prices.local_trends.solution import Solution
@@ -39,7 +38,7 @@ MOST_SAMPLED = 300_000
 
 
 def start(model: LocalTrends, terms: Terms, most_sampled: int = MOST_SAMPLED) -> Reduction:
-    return _Fit(model, terms, most_sampled)
+    return Fit(model, terms, most_sampled)
 
 
 def replicator(
@@ -55,20 +54,20 @@ def placebo_refit(
     return Placebos(*_solved(sales, model, terms))
 
 
-def _solved(sales: pd.DataFrame, model: LocalTrends, terms: Terms) -> tuple[Solution, Part]:
-    fit = _Fit(model, terms, MOST_SAMPLED)
+def _solved(sales: pd.DataFrame, model: LocalTrends, terms: Terms) -> tuple[Findings, Part]:
+    fit = Fit(model, terms, MOST_SAMPLED)
     fit = fit.combine([fit.reduce(sales)])
     every = Sales.of(sales, model)
     fit = fit.planned(fit.sample_of(every))
     assert fit.plan is not None
     part = Part(every, fit.plan)
-    solution = fit.advanced([fit.piece_of(part)]).solution
-    assert solution is not None
-    return solution, part
+    findings = fit.finished_on(part).findings
+    assert findings is not None
+    return findings, part
 
 
 @dataclass(frozen=True, eq=False)
-class _Fit:
+class Fit:
     """Each pass fills the next fields."""
 
     model: LocalTrends
@@ -91,7 +90,7 @@ class _Fit:
         sales = Sales.of(part, self.model)
         return self.sample_of(sales) if self.plan is None else self.piece_of(Part(sales, self.plan))
 
-    def combine(self, pieces: Sequence[Any]) -> "_Fit":
+    def combine(self, pieces: Sequence[Any]) -> "Fit":
         if not self.sales:
             counts, years = zip(*pieces, strict=True)
             return replace(self, sales=sum(counts), years=tuple(sorted(set().union(*years))))
@@ -99,11 +98,14 @@ class _Fit:
             return self.advanced(pieces)
         sample = Sales.join(pieces)
         fit = self.planned(sample)
-        if len(sample) == self.sales:
-            assert fit.plan is not None
-            whole = Part(sample, fit.plan)
-            while not fit.done:
-                fit = fit.advanced([fit.piece_of(whole)])
+        assert fit.plan is not None
+        return fit.finished_on(Part(sample, fit.plan)) if len(sample) == self.sales else fit
+
+    def finished_on(self, whole: Part) -> "Fit":
+        """The last two passes, over a region that is all in one part."""
+        fit = self
+        while not fit.done:
+            fit = fit.advanced([fit.piece_of(whole)])
         return fit
 
     def sample_of(self, sales: Sales) -> Sales:
@@ -112,7 +114,7 @@ class _Fit:
             return sales
         return sales.take(np.flatnonzero(sales.house < np.uint64(2**64 * self.most_sampled // self.sales)))
 
-    def planned(self, sample: Sales) -> "_Fit":
+    def planned(self, sample: Sales) -> "Fit":
         return replace(self, plan=Plan.of(sample, list(self.years), self.model))
 
     def piece_of(self, part: Part) -> tuple[Any, ...]:
@@ -126,7 +128,7 @@ class _Fit:
         scores = Scores.of(rows, solution.posterior, np.array([*solution.targets().values()]))
         return scores, count_wrong_signs(gradients, ones, amenities, self.terms)
 
-    def advanced(self, pieces: Sequence[tuple[Any, ...]]) -> "_Fit":
+    def advanced(self, pieces: Sequence[tuple[Any, ...]]) -> "Fit":
         assert self.plan is not None
         first, second = (reduce(add, each) for each in zip(*pieces, strict=True))
         if (solution := self.solution) is None:
@@ -147,10 +149,7 @@ class _Fit:
         value, error = own.value
         coefficients = solution.posterior.mean
         frame = solution.gradients(coefficients, points, (value[in_frame], error[in_frame]), part.index)
-        cautious = Posterior.of(solution.gram, solution.pooling.cautious_factor()).covariance
-        covariance = self.findings.uncertainties[0].inflation * cautious
-        rent = solution.rent_rate * value[in_frame] * solution.totals.calibration[points.year]
-        for name, column in points.errors(coefficients, covariance, rent).items():
+        for name, column in self.findings.sale_errors(points, value[in_frame]).items():
             frame[name] = column
         return frame
 

@@ -19,10 +19,11 @@ from hedonic_spark.study.local_trends import LocalTrends
 
 _FIRST_VARIANCE = 5e-5  # a drift of 0.7% a year in each layer
 _ROUGH_STEPS = 4
-_STEPS = 5
-_CURVE_STEPS = (0, 3)  # the steps that refit the yearly curves, which cost the most
+_LEAST_STEPS = 5
+_MOST_STEPS = 30
+_SETTLED = 0.93  # of the noise's scale, from one step to the next
 # Real drift is smooth, and squares fit only the part of it that is flat within them.
-_DRIFT_MARGIN = 2.0
+_DRIFT_MARGIN = 2.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +60,8 @@ class Rough:
         prices = np.log(sales.price[pairs.later] * sales.price[pairs.later - 1])
         years = self.index[pairs.first] + self.index[pairs.second]
         amenity = self.slopes[0] * (pairs.before[:, 0] + pairs.after[:, 0])
-        return (prices - years - amenity) / 2 - self.centre
+        others = (sales.linear[pairs.later] + sales.linear[pairs.later - 1]) / pairs.design.linear_scale
+        return (prices - years - amenity - others @ self.slopes[1:]) / 2 - self.centre
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,10 +117,18 @@ class Pilot:
         traits = _traits(pairs, tier)
         shapes = _shapes(design, start.index)
         pooling = Pooling(tuple(design.series.years), pairs.shared.shape[1])
-        for step in range(_STEPS):
-            bounded, weight = Noise.of(residual, traits).pseudo_residuals(residual, traits)
-            response = pairs.change - residual + bounded
-            if step in _CURVE_STEPS:
+        noise = Noise.of(residual, traits)
+        is_settling = True
+        for step in range(_MOST_STEPS):
+            if step >= _LEAST_STEPS and not is_settling:
+                break
+            if is_settling:  # what is left of the signal may still pass for wild prices
+                response = pairs.change
+                weight = noise.reweighted(residual, traits)
+            else:
+                bounded, weight = noise.pseudo_residuals(residual, traits)
+                response = pairs.change - residual + bounded
+            if is_settling or step == _LEAST_STEPS - 2:
                 sums = pairs.sums(weight, response)
                 trends = Trends(nesting, sums.dummies, _covariances(drift, shapes, free_cells))
                 gram = trends.net_gram(sums)
@@ -132,7 +142,9 @@ class Pilot:
             local, index = trends.fitted(crossed)
             residual = pairs.change - predicted - pairs.change_of(local)
             drift = drift * trends.variance_steps(crossed, shapes)
-        noise = Noise.of(residual, traits)
+            earlier_scale = noise.typical
+            noise = Noise.of(residual, traits)
+            is_settling = noise.typical < _SETTLED * earlier_scale
         return cls(design, rough, share, noise, drift, shapes, coefficients, local, index, free_cells)
 
     def covariances(self) -> list[np.ndarray]:
@@ -210,6 +222,6 @@ def _test_form(
     shares = found.mean[:2]
     precision = np.linalg.inv(found.covariance[:2, :2])
     evidence = shares @ precision @ shares - (shares - 1) @ precision @ (shares - 1)
-    is_close = np.abs(shares - 1) < 0.25 + 2 * np.sqrt(np.diag(found.covariance)[:2])
+    is_close = np.abs(shares - 1) < 0.15 + 2 * np.sqrt(np.diag(found.covariance)[:2])
     share = float((precision @ shares).sum() / precision.sum())
     return share, "additive" if evidence > 20 and is_close.all() else "log"

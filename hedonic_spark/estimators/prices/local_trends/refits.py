@@ -12,17 +12,18 @@ import pandas as pd
 from hedonic_spark.errors import EstimationError
 from hedonic_spark.estimators.prices.local_trends.curve import Points
 from hedonic_spark.estimators.prices.local_trends.errors import Scores, uncertainties
-from hedonic_spark.estimators.prices.local_trends.findings import yearly_curves
+from hedonic_spark.estimators.prices.local_trends.findings import Findings, yearly_curves
 from hedonic_spark.estimators.prices.local_trends.part import Part
 from hedonic_spark.estimators.prices.local_trends.pooling import Posterior
-from hedonic_spark.estimators.prices.local_trends.solution import Solution, require_identified
+from hedonic_spark.estimators.prices.local_trends.solution import require_identified
 from hedonic_spark.estimators.prices.local_trends.trends import Sums, Trends
 from hedonic_spark.estimators.prices.protocol import PriceResult
 from hedonic_spark.estimators.result import estimate_rows
 
 
 class _Refit:
-    def __init__(self, solution: Solution, part: Part) -> None:
+    def __init__(self, findings: Findings, part: Part) -> None:
+        solution = findings.solution
         self._solution = solution
         self._part = part
         self._grid = solution.plan.design.grid
@@ -52,12 +53,17 @@ class Draws(_Refit):
     """A square that is drawn twice counts as two squares, each with a trend of its own.
 
     Counting only its sales twice would leave its trend as one, and so take drift for evidence.
+    Draws scatter about the estimate as a less pooled fit would, so that what pooling hides shows in them.
     """
 
-    def __init__(self, solution: Solution, part: Part, index: pd.Index) -> None:
-        super().__init__(solution, part)
+    def __init__(self, findings: Findings, part: Part, index: pd.Index) -> None:
+        super().__init__(findings, part)
         self._index = index
         self._nesting = self._grid.nesting(shifted=True)
+        self._errors = findings.sale_errors(part.points, part.value[0])
+        solution = self._solution
+        self._cautious = solution.pooling.cautious_factor()
+        self._offset = solution.posterior.mean - Posterior.of(solution.gram, self._cautious).mean
 
     def draws(self, weights: np.ndarray, at: np.ndarray) -> Iterator[PriceResult | EstimationError]:
         solution = self._solution
@@ -65,6 +71,7 @@ class Draws(_Refit):
         wanted = self._part.sales.positions()[at]
         points = self._part.points.take(wanted)
         value, error = (each[wanted] for each in self._part.value)
+        errors = {name: column[wanted] for name, column in self._errors.items()}
         for drawn in weights[:, self._part.sales.row]:
             counts = drawn[rows.pairs.later]
             sums = rows.pairs.sums(rows.weight * counts, rows.response)
@@ -73,13 +80,15 @@ class Draws(_Refit):
             except EstimationError as failure:
                 yield failure
                 continue
-            coefficients = Posterior.of(gram, self._factor).mean
+            coefficients = self._offset + Posterior.of(gram, self._cautious).mean
             targets = self._targets(self._part.points, drawn)
             yield PriceResult(
                 method=solution.model.method,
                 estimates=estimate_rows({term: each @ coefficients for term, each in targets.items()}),
                 curves=yearly_curves(solution, gram, coefficients),
-                gradients=solution.gradients(coefficients, points, (value, error), self._index[at]),
+                gradients=solution.gradients(coefficients, points, (value, error), self._index[at]).assign(
+                    **errors
+                ),
             )
 
     def _covariances(self, counts: np.ndarray) -> list[np.ndarray]:
@@ -101,9 +110,9 @@ class Draws(_Refit):
 class Placebos(_Refit):
     """Called with a level for each sale of the frame, it gives the mean gradient and its standard error."""
 
-    def __init__(self, solution: Solution, part: Part) -> None:
-        super().__init__(solution, part)
-        self._trends = solution.trends()
+    def __init__(self, findings: Findings, part: Part) -> None:
+        super().__init__(findings, part)
+        self._trends = self._solution.trends()
 
     def __call__(self, levels: np.ndarray) -> tuple[float, float]:
         solution = self._solution
