@@ -4,7 +4,6 @@ Text comes from Spark's line reader. Its CSV reader would hide what the account 
 record's true width, line numbers, and bytes that are not UTF-8.
 """
 
-import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
@@ -13,11 +12,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hedonic_spark.readers import columnar, limits, text
+from hedonic_spark.locations import spark_uri
+from hedonic_spark.readers import catalog, columnar, limits, text
 from hedonic_spark.readers.expressions import quoted
 from hedonic_spark.readers.layout import Described, Layout
 from hedonic_spark.readers.local import cell_batches
 from hedonic_spark.readers.row import BROKEN_WIDTH, OVERLONG_WIDTH, SKIPPED_WIDTH
+from hedonic_spark.store.delta import without_globs
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -99,8 +100,11 @@ def _cleaned(fields: pa.Array) -> pa.Array:
 def columnar_cells(
     spark: "SparkSession", files: dict[int, Described], layout: Layout, cells: Sequence[int]
 ) -> Cells:
-    if layout.kind == "delta":
-        table = spark.read.format("delta").load(next(iter(files.values())).file.path)
+    path = next(iter(files.values())).file.path
+    if layout.kind == "table":
+        table = catalog.table(path)
+    elif layout.kind == "delta":
+        table = spark.read.format("delta").load(spark_uri(path))
     else:
         table = spark.read.parquet(*_paths(files))
     types = dict(table.dtypes)
@@ -133,4 +137,4 @@ def _places(files: dict[int, Described]) -> list[str]:
 
 
 def _paths(files: dict[int, Described]) -> list[str]:
-    return [re.sub(r"[\[\]{}*?\\]", r"\\\g<0>", each.file.path) for each in files.values()]
+    return [without_globs(spark_uri(each.file.path)) for each in files.values()]

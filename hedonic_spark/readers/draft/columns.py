@@ -7,21 +7,32 @@ import pandas as pd
 import pyarrow as pa
 
 from hedonic_spark.readers import values
+from hedonic_spark.readers.draft.deed_sources import HEADERS
 from hedonic_spark.readers.expressions import Expr, coalesce, column, evaluate
 from hedonic_spark.readers.layout import folded
 
 Test = Callable[[pd.Series], bool]
 Clue = tuple[str, Test | None]
 """Patterns for the folded name, best first and parted by spaces; and a test of the values."""
+DOUBTFUL = "DOUBTFUL: "
+"""Opens the reason for a guess that the user must look into."""
 _MOST = 0.8
+_FEWEST_SERIAL = 8
 _TESTED_ROWS = 300
 _ID = "(id|no|num|number|nbr|code|key)"
 _SALE = "(sales?|sold|deed|trans(action|fer)?|purchase|clos(e|ing)|record(ed|ing)?|doc(ument)?)"
+SALE_DATE = f"{_SALE}(date|dt|on)|date(of)?{_SALE}"
+_NO_STAMP = "(?!.*(updat|modif|edited|load|creat|extract|export|refresh|process|goodthrough|asof|lastchange))"
+_NO_OTHER_DATE = "(?!.*(list|birth|assess|inspect|permit|mortgage|loan|built|prior|prev))"
+_NO_OTHER_PRICE = "(?!log|ln|.*(list|ask|assess|per|sqft|index|code|prior|prev))"
+_RECORD_NUMBER = (
+    r"(^|.*[^a-z])(id|key|fid|objectid|seq|index)$|(row|rec(ord)?|serial).?(no|num(ber)?|nbr|id)?$"
+)
 
 
 def numbers(cells: pd.Series) -> pd.Series:
     """The values that are not blank, as numbers; NaN where one is not."""
-    plain = _read(
+    plain = read_as(
         cells, lambda text: coalesce(*(values.plain_number(text, each)[0] for each in (False, True)))
     )
     return pd.to_numeric(plain, errors="coerce")
@@ -31,7 +42,40 @@ def is_numeric(cells: pd.Series) -> bool:
     return _mostly(numbers(cells).notna())
 
 
-def _read(cells: pd.Series, rule: Callable[[Expr], Expr]) -> pd.Series:
+def is_serial(cells: pd.Series) -> bool:
+    """Whether a column numbers the records, by its name or because it counts them off."""
+    words = re.sub("(?<=[a-z])(?=[A-Z])", " ", str(cells.name)).lower()
+    if re.match(_RECORD_NUMBER, words):
+        return True
+    known = numbers(cells)
+    return (
+        len(known) >= _FEWEST_SERIAL and known.is_unique and _mostly(known.sort_values().diff().iloc[1:] == 1)
+    )
+
+
+def is_measure(cells: pd.Series) -> bool:
+    return is_numeric(cells) and not is_serial(cells)
+
+
+def is_geometry(cells: pd.Series) -> bool:
+    return _like(r"(?i)(?:multi)?(?:point|polygon) ?z? ?\(|0[01][0-9a-f]{40}")(cells)
+
+
+def date_parts(cells: pd.DataFrame, date: str) -> str | list[str]:
+    """A column of years with the months and days that are named like it; any other date as it is."""
+    if not (named := re.fullmatch("(.*?)(?:year|yr)(.*)", folded(date))):
+        return date
+    parts = [date]
+    for unit, test in (("(month|mon?)", _is_month), ("(day|dy)", between(1, 31))):
+        alike = (name for name in cells if re.fullmatch(named[1] + unit + named[2], folded(name)))
+        if (part := next((name for name in alike if test(cells[name])), None)) is None:
+            break
+        parts.append(part)
+    return parts if len(parts) > 1 else date
+
+
+def read_as(cells: pd.Series, rule: Callable[[Expr], Expr]) -> pd.Series:
+    """The first values that are not blank, by a rule of the readers; null where it fails."""
     text = values.unless_missing(column("cell"))
     table = pa.table({"cell": pa.array(cells.head(_TESTED_ROWS), pa.string())})
     found = evaluate({"text": text, "value": rule(text)}, table).to_pandas()
@@ -42,17 +86,25 @@ def _mostly(holds: pd.Series) -> bool:
     return len(holds) > 0 and bool(holds.mean() >= _MOST)
 
 
-def _between(least: float, most: float) -> Test:
+def between(least: float, most: float) -> Test:
     return lambda cells: _mostly(numbers(cells).between(least, most))
 
 
 def _is_money(cells: pd.Series) -> bool:
-    return is_numeric(cells) and bool(numbers(cells).max() >= 1000)
+    return is_measure(cells) and bool(numbers(cells).max() >= 1000)
+
+
+def _is_month(cells: pd.Series) -> bool:
+    return between(1, 12)(cells) or _like(f"(?i){'|'.join(values.MONTHS)}")(cells)
+
+
+def _is_control(cells: pd.Series) -> bool:
+    return _varies(cells) and _mostly(cells != "") and is_numeric(cells)
 
 
 def _is_date(cells: pd.Series) -> bool:
     return _mostly(
-        _read(cells, lambda text: coalesce(*(values.date(text, each)[0] for each in (False, True)))).notna()
+        read_as(cells, lambda text: coalesce(*(values.date(text, each)[0] for each in (False, True)))).notna()
     )
 
 
@@ -70,10 +122,10 @@ def _person(ours: str, theirs: str) -> dict[str, Clue]:
 
 
 PLACE: dict[str, Clue] = {
-    "latitude": ("lat(itude)? .*latitude.* .*lat|lat(dd|deg).* y|ycoord|pointy", _between(-60, 90)),
+    "latitude": ("lat(itude)? .*latitude.* .*lat|lat(dd|deg).* y|ycoord|pointy", between(-60, 90)),
     "longitude": (
         "lon(g|gitude)?|lng .*longitude.* .*(long?|lng)|long?(dd|deg).* x|xcoord|pointx",
-        _between(-180, 180),
+        between(-180, 180),
     ),
 }
 PROPERTY: dict[str, Clue] = {
@@ -86,15 +138,16 @@ HOUSE: dict[str, Clue] = {
     **PLACE,
     "county": (f"county(fips)?{_ID}?|fips|countyname", None),
     "tract": (f"(census)?tract{_ID}?(fips|geoid)?|geoid", _like(r"(\d+US)?\d{10,15}(\.0)?$")),
-    "year_built": ("(year|yr)(built|blt)|(built|build|construction)(year|yr)|built", _between(0, 2100)),
+    "year_built": ("(year|yr)(built|blt)|(built|build|construction)(year|yr)|built", between(0, 2100)),
 }
 SALE: dict[str, Clue] = {
     "price": (
-        f"{_SALE}(price|prc|amount|amt|value) price|consideration (?!list|ask|log|ln).*price.*",
+        f"{_SALE}(price|prc|amount|amt|value) price|consideration {_NO_OTHER_PRICE}.*price.*",
         _is_money,
     ),
     "date": (
-        f"{_SALE}(date|dt|on)|date(of)?{_SALE} date|{_SALE} .*date.* {_SALE}?(year|yr)(sold)?",
+        f"(sales?|sold|deed|doc(ument)?)date {SALE_DATE} date|{_SALE} {_SALE}(year|yr)|(year|yr)(of)?{_SALE}"
+        f" {_NO_STAMP}{_NO_OTHER_DATE}.*date.* year|yr",
         _is_date,
     ),
     **PROPERTY,
@@ -113,11 +166,11 @@ SALE: dict[str, Clue] = {
     ),
 }
 CONTROLS: dict[str, Clue] = {
-    name: (patterns, lambda cells: _varies(cells) and _mostly(cells != "") and is_numeric(cells))
+    name: (patterns, _is_control)
     for name, patterns in {
         "floor_area": "(tot(al)?|living|liv|building|bldg|floor)?(sf|sqft|squarefeet)(tot)?(living)?"
-        " (living|floor)area",
-        "lot_size": "(lot|land)(size|area|sf|sqft|squarefeet|acres)?|sqftlot|acres",
+        " (living|floor)area gross(sf|sqft|squarefeet|area)",
+        "lot_size": "(lot|land)(size|area|sf|sqft|squarefeet|acres)|sqftlot|acres",
         "bedrooms": "(num|n|total)?(beds?|bedrooms?)",
         "bathrooms": "(num|n|total)?(baths?|bathrooms?)",
         "rooms": "(num|n|total)?rooms",
@@ -143,11 +196,11 @@ SITE: dict[str, Clue] = {
     **PLACE,
 }
 READING: dict[str, Clue] = {
-    "date": (".*date.* day|month|period|(date)?time(stamp)? year|yr", _is_date),
+    "date": (f"{_NO_STAMP}.*date.* day|month|period|(date)?time(stamp)? year|yr", _is_date),
     **SITE,
     "instrument": (f"poc|instrument{_ID}?", None),
     "coverage": (".*coverage.*", is_numeric),
-    "value": (".*value|reading|level .*(concentration|rate|count|days|mean|exceedances).*", is_numeric),
+    "value": (".*value|reading|level .*(concentration|rate|count|days|mean|exceedances).*", is_measure),
 }
 _TELLING_VALUES = {
     "date": _like(r"\d{4}-\d\d-\d\d|\d{1,2}/\d{1,2}/\d{4}"),
@@ -161,13 +214,29 @@ def guess_columns(cells: pd.DataFrame, clues: Mapping[str, Clue]) -> dict[str, t
     found: dict[str, tuple[str, str]] = {}
     free = {name: folded(name) for name in cells}
     for ours, (patterns, test) in clues.items():
-        named = (name for each in patterns.split() for name in free if re.fullmatch(each, free[name]))
-        if (fits := next((name for name in named if test is None or test(cells[name])), None)) is not None:
-            found[ours] = fits, "from its name" + " and values" * (test is not None)
-            del free[fits]
+        for pattern in [*map(folded, HEADERS.get(ours, ())), *patterns.split()]:
+            named = (name for name in free if re.fullmatch(pattern, free[name]))
+            if fits := [name for name in named if test is None or test(cells[name])]:
+                found[ours] = fits[0], _reason(ours, pattern, test, fits[1:], cells[fits[0]])
+                del free[fits[0]]
+                break
     for ours in (ours for ours in _TELLING_VALUES if ours in clues and ours not in found):
-        if len(fitting := [name for name in free if _TELLING_VALUES[ours](cells[name])]) == 1:
-            found[ours] = fitting[0], "from its values alone"
+        unnamed = (name for name in free if re.match(_NO_STAMP + _NO_OTHER_DATE, free[name]))
+        if len(fitting := [name for name in unnamed if _TELLING_VALUES[ours](cells[name])]) == 1:
+            found[ours] = fitting[0], f"{DOUBTFUL}from its values alone"
     if ("latitude" in found) != ("longitude" in found):
         found = {ours: each for ours, each in found.items() if ours not in PLACE}
     return found
+
+
+def _reason(ours: str, pattern: str, test: Test | None, rivals: list[str], cells: pd.Series) -> str:
+    if rivals:
+        return f"{DOUBTFUL}{' and '.join(f'`{name}`' for name in rivals[:3])} would fit as well"
+    if ours in ("price", "date", "value", "property_id"):
+        if ours != "date" and len(cells) > 1 and not _varies(cells):
+            return f"{DOUBTFUL}its first values are all the same"
+        if (cells == "").mean() > 0.5:
+            return f"{DOUBTFUL}most of its first values are blank"
+        if pattern.endswith(".*"):
+            return f"{DOUBTFUL}its name fits only loosely"
+    return "from its name" if test is None else "from its name and values"

@@ -1,19 +1,27 @@
 """The draft's sales: their columns, their years, and how often houses repeat."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import pandas as pd
 
 from hedonic_spark.errors import HedonicError
-from hedonic_spark.readers.draft import columns
-from hedonic_spark.readers.draft.columns import guess_columns
-from hedonic_spark.readers.draft.sections import DraftSection, nested, toml_value
+from hedonic_spark.readers.draft import columns, deed_sources
+from hedonic_spark.readers.draft.columns import DOUBTFUL, guess_columns
+from hedonic_spark.readers.draft.sale_columns import (
+    Guesses,
+    projected_remarks,
+    sale_columns,
+    with_parts_and_geometry,
+    within_county,
+)
+from hedonic_spark.readers.draft.sections import DraftSection, nested
 from hedonic_spark.readers.draft.survey import Group
 from hedonic_spark.readers.layout import folded
 from hedonic_spark.readers.sales import sales_reader
 from hedonic_spark.study.load import parse
-from hedonic_spark.study.sources import Sales
+from hedonic_spark.study.sources import Parts, Sales, parts_of
 
 _AMENITY = (
     r"(?:ozone|o3|pm25|pm10|no2|so2|aqi|noise|(?:violent|property)?crime)(?:rate|level|mean|days|ppb|ppm)?"
@@ -46,11 +54,11 @@ def are_sales(group: Group) -> bool:
 
 def are_houses(group: Group) -> bool:
     """A row a property, with its place or attributes."""
-    found = guess_columns(group.cells, columns.PROPERTY | columns.HOUSE | columns.CONTROLS)
+    found = with_parts_and_geometry(group.cells, columns.PROPERTY | columns.HOUSE | columns.CONTROLS)
     return "property_id" in found and len(found) > 1
 
 
-def mapping(name: str, found: dict[str, tuple[str, str]]) -> DraftSection:
+def mapping(name: str, found: Mapping[str, tuple[Parts, str]]) -> DraftSection:
     """A `columns` section, with every line marked as a guess."""
     section = DraftSection(name)
     for ours, (theirs, why) in found.items():
@@ -59,53 +67,70 @@ def mapping(name: str, found: dict[str, tuple[str, str]]) -> DraftSection:
 
 
 def draft_sales(deeds: Group, houses: Group | None) -> DraftSales:
-    found = _sale_columns(deeds.cells)
-    sales, named = DraftSection("sales", {"path": deeds.path}), mapping("sales.columns", found)
+    found, date_format = sale_columns(deeds.cells)
+    sales = DraftSection("sales", {"path": deeds.path})
+    if date_format:
+        sales.guess("date_format", date_format, f"{DOUBTFUL}it reads the first dates")
+    if keep := deed_sources.deeds_only(deeds.cells):
+        sales.guess("keep", keep, "the file also holds mortgages")
+    rows = _rows(deeds, found, sales)
+    if houses is None and within_county(found, rows):
+        parts = [*parts_of(found["county"][0]), *parts_of(found["property_id"][0])]
+        found["property_id"] = parts, "each county numbers its own parcels"
+        rows = None if rows is None else _rows(deeds, found, sales)
+    named = mapping("sales.columns", found)
     named.remarks.append("Our names, mapped to the file's.")
-    sections, tables = [sales, named], [deeds.cells.drop(columns=list(set(named.values.values())))]
-    mapped = set(found)
+    sections = [sales, named]
+    unmapped = [_unmapped(deeds, named)]
+    mapped = _mapped(named)
     if houses is not None:
-        clues = columns.PROPERTY | {ours: clue for ours, clue in columns.HOUSE.items() if ours not in found}
-        own = mapping("sales.houses.columns", guess_columns(houses.cells, clues))
+        clues = columns.PROPERTY | {ours: clue for ours, clue in columns.HOUSE.items() if ours not in mapped}
+        own = mapping("sales.houses.columns", with_parts_and_geometry(houses.cells, clues))
         sections += [DraftSection("sales.houses", {"path": houses.path}), own]
-        tables.append(houses.cells.drop(columns=list(set(own.values.values()))))
-        mapped |= set(own.values)
-    controls, areas = (
-        {ours: theirs for cells in tables[::-1] for ours, (theirs, _) in guess_columns(cells, clues).items()}
-        for clues in (columns.CONTROLS, columns.NEIGHBOURHOOD)
-    )
-    others = {name: cells[name] for cells in tables for name in cells}
+        unmapped.append(_unmapped(houses, own))
+        mapped |= _mapped(own)
+        if "latitude" not in mapped:
+            own.remarks += projected_remarks(unmapped[-1], "sales.houses")
+    if "latitude" not in mapped:
+        named.remarks += projected_remarks(unmapped[0], "sales")
+    if "property_id" not in mapped:
+        named.remarks += deed_sources.joining_remarks(deeds.cells)
+    named.remarks += _lacking(mapped)
+
+    controls = _guessed_attributes(unmapped, columns.CONTROLS)
+    areas = list(_guessed_attributes(unmapped, columns.NEIGHBOURHOOD).values())
+    others = {name: cells[name] for cells in unmapped for name in cells}
     levels = [
         name for name in others if re.fullmatch(_AMENITY, folded(name)) and columns.is_numeric(others[name])
     ]
-    if attributes := [*controls.values(), *areas.values(), *levels]:
-        sales.guess("attributes", attributes, "from their names")
+    if attributes := [*controls.values(), *areas, *levels]:
+        sales.guess("attributes", attributes, "from their names and values")
     if unused := [name for name in others if name not in attributes]:
         sales.remarks.append(f"Columns that the draft does not use: {', '.join(unused)}.")
-    for name in (name for name in deeds.cells if re.search("armslength|validsale|qualified", folded(name))):
-        sales.remarks.append(f"To keep only market sales, add: keep = {toml_value({name: [True]})}")
-    named.remarks += _lacking(mapped)
-    built = ["year_built"] * ("year_built" in mapped and "age" not in controls)
-    effects = [*areas.values()] or ["tract"] * ("tract" in mapped)
-    return DraftSales(
-        sections, mapped, [*controls.values(), *built], effects, levels, _rows(deeds, named, sales)
+    sales.remarks += deed_sources.filter_remarks(deeds.cells)
+    if "year_built" in mapped and "age" not in controls:
+        controls["year_built"] = "year_built"
+    if not areas and "tract" in mapped:
+        areas = ["tract"]
+    return DraftSales(sections, mapped, list(controls.values()), areas, levels, rows)
+
+
+def _mapped(named: DraftSection) -> set[str]:
+    """Our names. A geometry gives coordinates."""
+    return {*named.values, *(columns.PLACE if "geometry" in named.values else ())}
+
+
+def _unmapped(group: Group, named: DraftSection) -> pd.DataFrame:
+    return group.cells.drop(
+        columns=list({name for theirs in named.values.values() for name in parts_of(theirs)})
     )
 
 
-def _sale_columns(cells: pd.DataFrame) -> dict[str, tuple[str, str]]:
-    found = guess_columns(cells, columns.SALE)
-    for name in (name for name in cells if folded(name) == "id"):
-        if "property_id" not in found and not cells[name].is_unique:
-            found["property_id"] = name, "its values repeat, as those of a house that sells again would"
-        elif "sale_id" not in found and cells[name].is_unique:
-            found["sale_id"] = (
-                name,
-                "its first values do not repeat; if it is the house's, make it property_id",
-            )
-    for person in ("buyer", "seller"):
-        if f"{person}_last" not in found:
-            found.pop(f"{person}_first", None)
-    return found
+def _guessed_attributes(tables: list[pd.DataFrame], clues: Mapping[str, columns.Clue]) -> dict[str, str]:
+    """The first table's column wins."""
+    return {
+        ours: theirs for cells in tables[::-1] for ours, (theirs, _) in guess_columns(cells, clues).items()
+    }
 
 
 def _lacking(mapped: set[str]) -> list[str]:
@@ -117,13 +142,13 @@ def _lacking(mapped: set[str]) -> list[str]:
     return [f"TO ADD: `{ours}`, {why}." for ours, why in needs.items() if ours not in mapped]
 
 
-def _rows(deeds: Group, named: DraftSection, sales: DraftSection) -> pd.DataFrame | None:
-    if "date" not in named.values:
+def _rows(deeds: Group, found: Guesses, sales: DraftSection) -> pd.DataFrame | None:
+    if "date" not in found:
         return None
-    needed = ("date", "price", "property_id", "latitude", "longitude")
-    few = DraftSection(named.name, {ours: named.values[ours] for ours in needed if ours in named.values})
+    needed = ("date", "price", "property_id", "county", "latitude", "longitude", "geometry")
+    few = DraftSection("sales.columns", {ours: found[ours][0] for ours in needed if ours in found})
     try:
-        settings = parse(Sales, nested([DraftSection("sales", {"path": deeds.path}), few]))
+        settings = parse(Sales, nested([sales, few]))
         rows, _, whole = deeds.read(sales_reader(settings, (), lambda _: False))
     except HedonicError as problem:
         sales.remarks.append(f"TO MEND: {deeds.label} {problem.cause} {problem.remedy}")

@@ -25,15 +25,15 @@ class DraftSection:
         self.values[key], self.guesses[key] = value, why
 
     def text(self, folder: Path) -> str:
-        lines = [f"[{self.name}]"] * bool(self.name)
+        lines = [f"[{self.name}]"] if self.name else []
         for key, value in self.values.items():
             written = _from_folder(value, folder) if key in _PATH_KEYS else value
             why = f"  # guess: {_printable(self.guesses[key])}" if key in self.guesses else ""
             lines.append(f"{key} = {toml_value(written)}{why}")
         remarks = [line for each in self.remarks for line in textwrap.wrap(_printable(each), _WIDTH)]
-        return "\n".join(
-            [*(f"# {line}" for line in remarks), *("# " * (not self.used) + each for each in lines)]
-        )
+        if not self.used:
+            lines = [f"# {line}" for line in lines]
+        return "\n".join([*(f"# {line}" for line in remarks), *lines])
 
 
 def nested(sections: list[DraftSection]) -> dict[str, Any]:
@@ -67,5 +67,5 @@ def _from_folder(path: str, folder: Path) -> str:
     for spelt in (Path(path), Path(path).resolve()):
         if spelt.is_relative_to(folder):
             relative = spelt.relative_to(folder).as_posix()
-            return "./" * relative.startswith("~") + relative
+            return f"./{relative}" if relative.startswith("~") else relative
     return path

@@ -8,19 +8,20 @@ import numpy as np
 
 from hedonic_spark.errors import HedonicError, InputError, spans
 from hedonic_spark.readers.cpi import annual_cpi
+from hedonic_spark.readers.doubts import KM_A_DEGREE
 from hedonic_spark.readers.draft import amenities as drafted
 from hedonic_spark.readers.draft.amenities import DraftAmenity
-from hedonic_spark.readers.draft.columns import PLACE, guess_columns
+from hedonic_spark.readers.draft.columns import DOUBTFUL, PLACE, READING, guess_columns
 from hedonic_spark.readers.draft.models import model_sections
 from hedonic_spark.readers.draft.sales import DraftSales, are_houses, are_sales, draft_sales
 from hedonic_spark.readers.draft.sections import DraftSection
 from hedonic_spark.readers.draft.survey import CPI, Group, survey
+from hedonic_spark.readers.inflation import unlike_inflation
 
 _OPENING = (
-    "A draft. Look over each line marked `guess`, and each remark that starts TO ADD or TO MEND. "
-    "`hedonic check` then shows how the files are read."
+    "A draft. Look over each line marked `guess`, above all those called doubtful, and each remark that "
+    "starts TO ADD or TO MEND. `hedonic check` then shows how the files are read."
 )
-_KM_A_DEGREE = 111.2
 
 
 class _Unused:
@@ -72,10 +73,23 @@ def draft_study(files: Sequence[str], folder: Path) -> str:
 
 
 def _why_unused(group: Group) -> str:
+    if group.kind == "table" and (problem := _as_cpi(group)):
+        return f"Not used: {group.label} {problem.cause} {problem.remedy}"
     if group.kind == "table":
         why = "Its columns were not placed, or repeat those of a file that is used"
         return f"Not used: {group.label}. {why}: {', '.join(list(group.cells)[:40])}."
     return f"Not used: {group.label} ({group.kind}). One glob must name all files of a kind."
+
+
+def _as_cpi(group: Group) -> HedonicError | None:
+    """Why a table of only a date and a value is not the CPI."""
+    if len(group.cells.columns) != 2 or not guess_columns(group.cells, {"date": READING["date"]}):
+        return None
+    try:
+        annual_cpi(group.read(CPI)[0], group.path)
+    except HedonicError as problem:
+        return problem
+    return None
 
 
 def _missing_sales() -> list[DraftSection]:
@@ -115,10 +129,13 @@ def _cpi(group: Group | None) -> tuple[DraftSection, set[int] | None]:
         return DraftSection("cpi", {"path": "CPIAUCNS.csv"}, remarks=[remark], used=False), None
     section = DraftSection("cpi", {"path": group.path})
     try:
-        return section, set(annual_cpi(group.read(CPI)[0], group.path)[0]["year"].tolist())
+        index = annual_cpi(group.read(CPI)[0], group.path)[0].set_index("year")["cpi"]
     except HedonicError as problem:
         section.remarks.append(f"TO MEND: {group.label} {problem.cause} {problem.remedy}")
         return section, None
+    for note in unlike_inflation(index):
+        section.guess("path", group.path, DOUBTFUL + note.message)
+    return section, set(index.index.tolist())
 
 
 def _amenities(unused: _Unused, sales: DraftSales | None) -> list[DraftAmenity]:
@@ -156,7 +173,7 @@ def _remark_if_far(amenity: DraftAmenity, sales: DraftSales | None) -> None:
     )
     across = (amenity.sites["longitude"] - east) * np.cos(np.radians(north))
     if (
-        nearest := np.hypot(amenity.sites["latitude"] - north, across).min() * _KM_A_DEGREE
+        nearest := np.hypot(amenity.sites["latitude"] - north, across).min() * KM_A_DEGREE
     ) > drafted.NATIONAL_RADIUS_KM:
         amenity.sections[0].remarks.append(
             f"TO MEND: the nearest site is {nearest:,.0f} km from the middle house."
