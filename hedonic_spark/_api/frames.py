@@ -1,5 +1,6 @@
 """Turn a user's frame into the one that an estimator expects, leaving theirs as it was."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -20,7 +21,7 @@ from hedonic_spark.estimators.labels import as_labels
 from hedonic_spark.estimators.result import Note
 from hedonic_spark.readers.doubts import look_alike_notes, sales_doubts
 from hedonic_spark.readers.frames import FrameReader, in_natural_order, positions
-from hedonic_spark.readers.layout import looks_like_header
+from hedonic_spark.readers.headers import is_surely_header
 from hedonic_spark.study.price_model import PriceModel
 from hedonic_spark.study.sources import DropExtremes
 
@@ -45,9 +46,7 @@ def own_copy(frame: object, what: str, needed: Iterable[str] = ()) -> pd.DataFra
         raise InputError(f"`{what}` is a {type(frame).__module__}.{type(frame).__name__}.", remedy)
     present = {*frame, *(["year"] if "date" in frame else [])}
     if missing := [name for name in dict.fromkeys(needed) if name not in present]:
-        names = [str(name) for name in frame.columns]
-        # Read from a file with no header, its columns are a row, which may hold people's names.
-        has = f"It has: {', '.join(names)}." if looks_like_header(names) else "Does it have a header?"
+        has = _columns_of(frame, len(set(needed)) - len(missing))
         raise InputError(
             f"`{what}` lacks {_quoted(missing)}.", f"Add or rename columns, or change the model. {has}"
         )
@@ -275,6 +274,17 @@ def _sales_notes(rows: pd.DataFrame, kept: np.ndarray, compares_houses: bool) ->
     if not compares_houses:
         sales["house"] = np.arange(len(sales))
     yield from sales_doubts(sales[kept], "real_price", _ID_ADVICE, "Keep one row for each deed.")
+
+
+def _columns_of(frame: pd.DataFrame, matched: int) -> str:
+    """Read from a file with no header, a frame's columns are a row, which may hold people's names."""
+    names = [str(name) for name in frame.columns]
+    first_rows = frame.head(20).astype(str).to_numpy().tolist()
+    if is_surely_header(names, first_rows, matched) or all(
+        re.fullmatch("[a-z][a-z0-9_]*", name) for name in names
+    ):
+        return f"It has: {', '.join(names)}."
+    return "Was it read from a file with a header row?"
 
 
 def _quoted(names: Iterable[object]) -> str:

@@ -26,7 +26,7 @@ _NO_STAMP = "(?!.*(updat|modif|edited|load|creat|extract|export|refresh|process|
 _NO_OTHER_DATE = "(?!.*(list|birth|assess|inspect|permit|mortgage|loan|built|prior|prev))"
 _NO_OTHER_PRICE = "(?!log|ln|.*(list|ask|assess|per|sqft|index|code|prior|prev))"
 _RECORD_NUMBER = (
-    r"(^|.*[^a-z])(id|key|fid|objectid|seq|index)$|(row|rec(ord)?|serial).?(no|num(ber)?|nbr|id)?$"
+    r"(^|.*[^a-z])(id|key|fid|objectid|seq)$|index$|(row|rec(ord)?|serial).?(no|num(ber)?|nbr|id)?$"
 )
 
 

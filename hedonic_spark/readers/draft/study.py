@@ -16,6 +16,7 @@ from hedonic_spark.readers.draft.models import model_sections
 from hedonic_spark.readers.draft.sales import DraftSales, are_houses, are_sales, draft_sales
 from hedonic_spark.readers.draft.sections import DraftSection
 from hedonic_spark.readers.draft.survey import CPI, Group, survey
+from hedonic_spark.readers.headers import is_surely_header
 from hedonic_spark.readers.inflation import unlike_inflation
 
 _OPENING = (
@@ -69,13 +70,26 @@ def draft_study(files: Sequence[str], folder: Path) -> str:
     head.remarks += map(_why_unused, unused.groups)
     sections += [cpi, *(section for each in amenities for section in each.sections)]
     sections += model_sections([each for each in amenities if each.sections[0].used], sales, years)
+    sections.append(_placebo(sales, amenities))
     return "\n\n".join(section.text(folder.resolve()) for section in sections) + "\n"
+
+
+def _placebo(sales: DraftSales | None, amenities: list[DraftAmenity]) -> DraftSection:
+    remark = (
+        "Refit on made-up maps of the amenity. If they do as well as the real one, the report says that the "
+        "data cannot tell."
+    )
+    located = sales is not None and "latitude" in sales.mapped
+    priced = any(each.sections[0].used for each in amenities)
+    return DraftSection("placebo", {"draws": 200}, remarks=[remark], used=located and priced)
 
 
 def _why_unused(group: Group) -> str:
     if group.kind == "table" and (problem := _as_cpi(group)):
         return f"Not used: {group.label} {problem.cause} {problem.remedy}"
     if group.kind == "table":
+        if not is_surely_header(list(group.cells), group.cells.head(40).to_numpy().tolist(), 0):
+            return f"Not used: {group.label}. Its columns were not placed. Does it have a header row?"
         why = "Its columns were not placed, or repeat those of a file that is used"
         return f"Not used: {group.label}. {why}: {', '.join(list(group.cells)[:40])}."
     return f"Not used: {group.label} ({group.kind}). One glob must name all files of a kind."
