@@ -151,22 +151,6 @@ def read_migration(
     return reader.notes
 
 
-def sales_frame(sales: object, model: PriceModel) -> tuple[pd.DataFrame, pd.Series]:
-    return read_sales(sales, model)[:2]
-
-
-def choices_frame(choices: object, needed: Sequence[str]) -> pd.DataFrame:
-    return read_choices(choices, needed)[0]
-
-
-def sales_notes(rows: pd.DataFrame) -> Iterator[Note]:
-    return _sales_notes(rows, np.zeros(len(rows), bool), False)
-
-
-def ids(column: pd.Series) -> pd.Series:
-    return FrameReader().ids(column)
-
-
 def pooling_notes(rows: pd.DataFrame, used: Sequence[str]) -> list[Note]:
     """A study fits each region on its own, and a user may expect the same of a frame."""
     if "region" not in rows or "region" in used or (count := rows["region"].nunique()) < 2:

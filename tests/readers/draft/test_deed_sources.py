@@ -31,8 +31,8 @@ SOURCES = {
     "|sale_seller_name=seller|num_parcels_sale|sale_buyer_name=buyer|row_id",
     "ACRIS": "DOCUMENT ID=deed|CRFN|BOROUGH|DOC. TYPE|DOC. DATE=date|DOC. AMOUNT=price|RECORDED / FILED"
     "|MODIFIED DATE|REEL YEAR|GOOD THROUGH DATE",
-    "ZTRAX": "TransId=sale_id|FIPS=county|RecordingDate|DocumentDate=date|SignatureDate|SalesPriceAmount=price"
-    "|SalesPriceAmountStndCode|LenderName=lender|LenderDBAName|LoanAmount=loan_amount"
+    "ZTRAX": "TransId=sale_id|FIPS=county|RecordingDate|DocumentDate=date|SalesPriceAmount=price"
+    "|SignatureDate|SalesPriceAmountStndCode|LenderName=lender|LenderDBAName|LoanAmount=loan_amount"
     "|BuyerIndividualFullName=buyer|AssessorParcelNumber|ImportParcelID=property_id|LoadID",
     "CoreLogic": "CLIP=property_id|FIPS CODE=county|APN (PARCEL NUMBER UNFORMATTED)|SALE AMOUNT=price"
     "|SALE DERIVED DATE=date|SALE DERIVED RECORDING DATE|BUYER 1 FULL NAME=buyer|BUYER 1 LAST NAME"
@@ -84,7 +84,8 @@ def test_parcels_that_each_county_numbers(tmp_path):
 
 
 def test_doubtful_guesses_are_marked(tmp_path):
-    content = "sale_date,net_price_usd,east_x_coord,north_y_coord\n03152011,300000,1270000,220000\n11302012,310000,1270900,220700\n"
+    content = "sale_date,net_price_usd,east_x_coord,north_y_coord\n"
+    content += "03152011,300000,1270000,220000\n11302012,310000,1270900,220700\n"
     sales, text = sales_section(tmp_path, content)
     assert sales["date_format"] == "%m%d%Y"
     assert [line.split()[0] for line in text.splitlines() if "DOUBTFUL" in line] == ["date_format", "price"]
