@@ -172,4 +172,4 @@ def _shown(value: float) -> str:
     """Three digits, or all those of a year."""
     digits = 4 if 1_000 <= abs(value) < 3_000 else 3
     short = float(f"{value + 0.0:.{digits}g}")
-    return f"{short:,.0f}" if 10_000 <= abs(short) < 1e15 else f"{short:g}"
+    return f"{short:,.0f}" if 3_000 <= abs(short) < 1e15 else f"{short:g}"
