@@ -22,7 +22,6 @@ from hedonic_spark.study.schema import Study
 from hedonic_spark.study.sources import Sales
 
 _TRACTS = "sales.tracts"
-_REPEAT_SALES = ("by_year", "first_difference", "within", "rational_expectations")
 _CHECKED_BOUNDARY_BYTES = 20_000_000
 
 
@@ -90,7 +89,7 @@ def _check(checking: Checking, inputs: Sequence[Input]) -> None:
 def _check_repeats(checking: Checking, sales: Sales, rows: pd.DataFrame) -> None:
     models = checking.study.prices
     rows = rows[rows["year"].between(*checking.study.year_span())]
-    only_repeats = models and all(each.method in _REPEAT_SALES for each in models.values())
+    only_repeats = models and all(each.needs_repeat_sales() for each in models.values())
     if only_repeats and not (rows.groupby("property_id")["year"].nunique() > 1).any():
         cause = (
             f"has no repeat sales, which `prices.{next(iter(models))}` needs: no house sells in two years."
