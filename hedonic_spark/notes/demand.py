@@ -106,12 +106,13 @@ CODES = [
         "The spread of levels within markets and their means between markets give different slopes.",
         "Report both, or compare with `panel`, which assumes nothing of how tastes are distributed.",
     ),
+    info("value_no_instrument", "Why the house's value is not used as an instrument."),
     info("value_controlled", "The fit lets taste vary with the house's value."),
     warning(
         "value_as_instrument",
         Topic.ASSUMPTION,
         "The slope assumes that buyers of dear and of cheap houses have the same unobserved tastes.",
-        'Set `house_value = "control"`, or compare with `gmm`.',
+        'Set `house_value = "control"`, or compare with `panel`.',
     ),
     info("no_buyers", "A coefficient has no estimate because no buyer has its attribute."),
     warning(

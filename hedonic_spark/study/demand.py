@@ -166,7 +166,8 @@ class Likelihood(Shaped):
     """Allow for `trim` in the likelihood. Without this, as in the paper, trimming biases the fit."""
     house_value: _HouseValue = None
     """Where dearer houses have steeper gradients: `control` lets taste vary with the house's value, and
-    `instrument` assumes that it does not. Default: `control` if the price model gives `base_price`."""
+    `instrument` assumes that it does not. By default a `base_price` is an instrument, with a warning,
+    unless the data contradict that."""
     spread_departure: _Departure = 0.05
     """Also report the slope if the spread of tastes moved with the curvature by this share, either way."""
 
@@ -220,7 +221,8 @@ class Gmm(Pooled):
     """The share left out at each end of the level. The moments cannot allow for it: it biases the fit."""
     house_value: _HouseValue = None
     """Where dearer houses have steeper gradients: `control` lets taste vary with the house's value, and
-    `instrument` assumes that it does not. Default: `control` if the price model gives `base_price`."""
+    `instrument` assumes that it does not. By default a `base_price` is an instrument, with a warning,
+    unless the data contradict that."""
     spread_departure: _Departure = 0.05
     """Also report the slope if the spread of tastes moved with the curvature by this share, either way."""
 

@@ -16,7 +16,7 @@ import pandas as pd
 from scipy import sparse
 
 from hedonic_spark.estimators.demand.choices import numbers
-from hedonic_spark.estimators.demand.first_stage import error_covariance, optional_numbers
+from hedonic_spark.estimators.demand.first_stage import aligned_error, error_covariance, optional_numbers
 from hedonic_spark.estimators.regression import SIGNIFICANT
 from hedonic_spark.estimators.result import Note
 
@@ -31,7 +31,8 @@ class Drift:
     """NaN where the data cannot tell."""
 
     slope: float = np.nan
-    sampling_error: float = np.nan
+    bias_error: float = np.nan
+    """The standard error of the gap between this slope and the median of households' own."""
     std_error: float = np.nan
     """With the error of the gradients, where that is given."""
     size: float = np.nan
@@ -65,9 +66,14 @@ def measure_drift(rows: pd.DataFrame, owner: np.ndarray, weight: np.ndarray, is_
     slope = float(row_weight @ (shift * gradient) / explained)
     residual = gradient - slope * level
     variance = weight @ np.bincount(owner, shift * residual) ** 2 / explained**2
-    of_curve = _curve_variance(rows, market, row_weight * shift / explained)
-    size = _size(rows, owner, weight, shift, residual)
-    return Drift(slope, float(np.sqrt(variance)), float(np.sqrt(variance + of_curve)), size)
+    heights, tilt = _curve_moves(rows, market, row_weight * shift / explained)
+    of_curve = error_covariance(heights[:, None], rows).item() + tilt**2
+    return Drift(
+        slope,
+        bias_error=float(np.sqrt(variance + aligned_error(heights) ** 2)),  # a tilt moves both alike
+        std_error=float(np.sqrt(variance + of_curve)),
+        size=_size(rows, owner, weight, shift, residual),
+    )
 
 
 def drift_notes(drift: Drift, median_slope: float, corrected: bool) -> Iterator[Note]:
@@ -80,7 +86,7 @@ def drift_notes(drift: Drift, median_slope: float, corrected: bool) -> Iterator[
         yield Note("drift_unchecked", message)
         return
     bias = median_slope - drift.slope
-    if bias > max(_MATERIAL_BIAS * abs(drift.slope), SIGNIFICANT * drift.sampling_error):
+    if bias > max(_MATERIAL_BIAS * abs(drift.slope), SIGNIFICANT * drift.bias_error):
         message = (
             f"Households' own slopes have a median of {median_slope:.4g}, but their response to shifts of "
             f"prices gives {drift.slope:.4g}. Tastes that change between purchases do this, and so do wrong "
@@ -98,14 +104,13 @@ def _markets(rows: pd.DataFrame) -> np.ndarray:
     return pd.factorize(rows["year"], use_na_sentinel=False)[0]
 
 
-def _curve_variance(rows: pd.DataFrame, market: np.ndarray, loading: np.ndarray) -> float:
-    """From errors in each market's height and in the common tilt. The slope is `loading @ gradient`."""
+def _curve_moves(rows: pd.DataFrame, market: np.ndarray, loading: np.ndarray) -> tuple[np.ndarray, float]:
+    """How `loading @ gradient` moves with an error in each market's height, and in the common tilt."""
     gradient_error = optional_numbers(rows, "gradient_error")
     curvature_error = optional_numbers(rows, "curvature_error")
     if gradient_error is None or curvature_error is None:
-        return 0.0
-    heights = np.bincount(market, loading * gradient_error)
-    return float(error_covariance(heights[:, None], rows).item() + np.median(curvature_error) ** 2)
+        return np.zeros(1), 0.0
+    return np.bincount(market, loading * gradient_error), float(np.median(curvature_error))
 
 
 def _size(

@@ -31,3 +31,11 @@ def error_covariance(moves: np.ndarray, rows: pd.DataFrame) -> np.ndarray:
         return own + common
     share = float(np.clip(np.average(shares, weights=numbers(rows, "weight")), 0, 1))
     return share * own + (1 - share) * common
+
+
+def aligned_error(moves: np.ndarray) -> float:
+    """The standard error of an estimate if every market's error pushed it the same way.
+
+    Pooled years have errors that run in cycles, as prices do. A test on a trend must allow for the worst.
+    """
+    return float(np.abs(moves).sum())

@@ -64,10 +64,21 @@ def test_value_is_no_instrument_unless_a_warning_says_so():
     controlled = fit(choices)
     assert errors_off(controlled) < 3
     assert errors_off(controlled, "slope_value_as_instrument") > 6
+    assert note(controlled, "value_no_instrument")
     assert not [each for each in controlled.notes if each.severity == "warning"]
     leaning = fit(choices.drop(columns="base_price"))
     assert note(leaning, "value_as_instrument").severity == "warning"
     assert term(leaning, "slope_value_controlled") == pytest.approx(term(controlled, "slope"), rel=1e-3)
+
+
+@pytest.mark.parametrize("method", ["likelihood", "gmm"])
+def test_value_is_an_instrument_with_a_warning_until_the_data_contradict_it(method):
+    valid = fit(houses(), method)
+    assert errors_off(valid) < 3
+    assert note(valid, "value_as_instrument").severity == "warning"
+    invalid = houses(taste_with_value=-0.2)
+    assert errors_off(fit(invalid, method)) < 3
+    assert errors_off(fit(invalid, method, house_value="instrument")) > 6
 
 
 def test_a_base_price_that_the_gradients_do_not_follow_plays_no_part():
@@ -78,7 +89,7 @@ def test_a_base_price_that_the_gradients_do_not_follow_plays_no_part():
 
 def test_the_error_of_fitted_values_is_allowed_for_in_fits_and_in_draws():
     choices = houses(80_000, value_error=0.15)
-    model = Likelihood(method="likelihood", spread_departure=0)
+    model = Likelihood(method="likelihood", house_value="control", spread_departure=0)
     result = fit_demand(choices, model)
     assert errors_off(result) < 3
     assert errors_off(fit_demand(choices.drop(columns="value_error"), model)) > 4

@@ -9,12 +9,13 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.special import chdtrc, stdtrit
+from scipy.special import chdtrc
 
 from hedonic_spark.errors import EstimationError
 from hedonic_spark.estimators.demand.first_stage import error_covariance
 from hedonic_spark.estimators.demand.frequencies import quantiles
 from hedonic_spark.estimators.demand.pooled import house_value
+from hedonic_spark.estimators.demand.pooled.between_markets import BetweenMarkets, between_markets
 from hedonic_spark.estimators.demand.pooled.buyers import Buyers, market_means
 from hedonic_spark.estimators.demand.pooled.curve_errors import NUDGE
 from hedonic_spark.estimators.demand.pooled.problem import Problem, with_value_as
@@ -25,8 +26,6 @@ from hedonic_spark.estimators.result import Note
 from hedonic_spark.study.demand import Gmm, Likelihood
 
 _TEST_LEVEL = 0.01
-_LEAST_MARKETS = 4
-_MATERIAL = 0.1
 _SMALL_MARKET = 30
 
 
@@ -48,11 +47,9 @@ def examine(problem: Problem, model: Likelihood | Gmm, uncertainty: Uncertainty)
 
     depart_from_one_spread(findings, problem.sample.buyers, model.spread_departure, slope, refit)
     _test_one_spread(findings, problem, uncertainty)
-    has_own_intercepts = model.intercepts == "market" and not model.covariates_by_market
-    if has_own_intercepts and problem.utility.names() == ["slope"]:
-        _compare_with_market_means(findings, problem, uncertainty, slope)
-    if model.method == "likelihood":
-        _compare_roles_of_value(findings, problem, slope)
+    if (between := between_markets(problem, uncertainty)) is not None:
+        _compare_with_market_means(findings, between, slope)
+    _compare_roles_of_value(findings, problem, between)
     return findings
 
 
@@ -140,49 +137,32 @@ def _test_one_spread(findings: Findings, problem: Problem, uncertainty: Uncertai
         findings.notes.append(Note("spread_differs", message))
 
 
-def _compare_with_market_means(
-    findings: Findings, problem: Problem, uncertainty: Uncertainty, slope: float
-) -> None:
-    """A wrong slope leaves the markets' intercepts on a line against their mean levels."""
-    design, everyone, point = problem.design, problem.everyone, uncertainty.point
-    if (count := len(design.blocks)) < _LEAST_MARKETS:
-        return
-    markets = [block.market for block in design.blocks]
-    intercept = np.array([point[block.index[design.leading]] for block in design.blocks]) / point[0]
-    size = np.bincount(everyone.market, everyone.weight)[markets]
-    level = np.bincount(everyone.market, everyone.weight * everyone.level)[markets] / size
-    level -= np.average(level, weights=size)
-    intercept -= np.average(intercept, weights=size)
-    if not (variation := size @ level**2) > 0:
-        return
-    gap = size @ (level * intercept) / variation
-    error = np.sqrt(size @ (intercept - gap * level) ** 2 / (count - 2) / variation)
-    findings.terms["slope_from_market_means"] = slope + gap
-    low, high = uncertainty.interval()
-    own_reach = high - slope if gap > 0 else slope - low
-    if abs(gap) > max(np.hypot(own_reach, stdtrit(count - 2, 0.975) * error), _MATERIAL * abs(slope)):
+def _compare_with_market_means(findings: Findings, between: BetweenMarkets, slope: float) -> None:
+    findings.terms["slope_from_market_means"] = between.slope
+    if between.disagrees:
         message = (
-            f"The spread of levels within markets gives a slope of {slope:.4g}, and the markets' mean levels "
-            f"give {slope + gap:.4g}. So tastes differ between markets: in their spread, which biases the "
+            f"Choices within markets give a slope of {slope:.4g}, and the markets' mean levels give "
+            f"{between.slope:.4g}. So tastes differ between markets: in their spread, which biases the "
             "first, or in their mean, which biases the second."
         )
         findings.notes.append(Note("slopes_disagree", message))
 
 
-def _compare_roles_of_value(findings: Findings, problem: Problem, slope: float) -> None:
-    source = problem.tuning["scales"]
-    if source == house_value.NONE:
+def _compare_roles_of_value(findings: Findings, problem: Problem, between: BetweenMarkets | None) -> None:
+    source, role = problem.tuning["scales"], problem.tuning["value_role"]
+    is_gmm = isinstance(problem.model, Gmm)
+    if source == house_value.NONE or (is_gmm and source != house_value.GIVEN and role == "control"):
         return
-    controlled = problem.controls_value
     other = np.nan
     if source != house_value.UNKNOWN:
         with suppress(EstimationError):  # the note then says that it is not identified
-            other = _refitted_slope(with_value_as(problem, control=not controlled), [])
-        findings.terms["slope_value_as_instrument" if controlled else "slope_value_controlled"] = other
-    if controlled:
+            other_role = "instrument" if role == "control" else "control"
+            other = _refitted_slope(with_value_as(problem, other_role), [])
+        findings.terms["slope_value_as_instrument" if role == "control" else "slope_value_controlled"] = other
+    if role == "control":
         message = (
-            "Taste may vary with the house's value, in the same way in every market. Assuming that it does "
-            f"not, which makes value an instrument, the slope would be {_spoken(other)}."
+            "Taste may vary with the house's value. Assuming that it does not, which makes value an "
+            f"instrument, the slope would be {_spoken(other)}."
         )
         findings.notes.append(Note("value_controlled", message))
         return
@@ -190,6 +170,8 @@ def _compare_roles_of_value(findings: Findings, problem: Problem, slope: float) 
         "Gradients differ between houses of one level, as with their value, and the slope uses that as an "
         "instrument. It is biased if taste is related to the house bought."
     )
+    if between is not None and not between.disagrees:
+        message += f" The markets' mean levels give {between.slope:.4g}, which does not contradict it."
     if source != house_value.UNKNOWN:
-        message += f' With house_value = "control" it is {_spoken(other)}.'
+        message += f' Without that assumption (house_value = "control") the slope is {_spoken(other)}.'
     findings.notes.append(Note("value_as_instrument", message))

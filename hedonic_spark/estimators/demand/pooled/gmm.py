@@ -26,9 +26,12 @@ class Criterion:
     """By block, orthonormal, with shape (instruments, rows)."""
 
     @classmethod
-    def of(cls, design: Design, attributes: int) -> Self:
-        """The first `attributes` covariates are the user's, and any others control for the house's value."""
-        return cls(design, [_instruments(block, design.leading, attributes) for block in design.blocks])
+    def of(cls, design: Design, log_value: np.ndarray | None) -> Self:
+        """`log_value`, one a purchase, is a further instrument."""
+        further = np.empty((0, len(design.weight))) if log_value is None else log_value[None]
+        return cls(
+            design, [_instruments(block, design.leading, further[:, block.rows]) for block in design.blocks]
+        )
 
     def overidentified(self) -> int:
         """Moments less parameters."""
@@ -66,17 +69,16 @@ def _moments(block: Block, instruments: np.ndarray, point: np.ndarray) -> tuple[
     return moments, by_taste, np.linalg.pinv((moments * block.weight) @ moments.T, 1e-13, hermitian=True)
 
 
-def _instruments(block: Block, leading: int, attributes: int) -> np.ndarray:
+def _instruments(block: Block, leading: int, further: np.ndarray) -> np.ndarray:
     share = block.weight / block.weight.sum()
     # Dividing by the intercept's column takes the buyer's spread out again.
     covariates = block.columns[leading + 1 :] / block.columns[leading]
     centred = covariates - (covariates @ share)[:, None]
     varies = np.ptp(covariates, axis=1) > 1e-12 * np.abs(covariates).max(axis=1, initial=0)
-    standard = [values / np.sqrt(values**2 @ share) for values in centred[:attributes][varies[:attributes]]]
+    standard = [values / np.sqrt(values**2 @ share) for values in centred[varies]]
     powers = [values**power for values in standard for power in (1, 2, 3)]
     products = [one * other for one, other in combinations(standard, 2)]
-    # The controls for value get no powers, which would lean on the form in which taste moves with it.
-    terms = np.array([np.ones(len(share)), *powers, *products, *centred[attributes:][varies[attributes:]]])
+    terms = np.array([np.ones(len(share)), *powers, *products, *further])
     terms /= np.sqrt(np.maximum(terms**2 @ share, 1e-300))[:, None]
     values, vectors = np.linalg.eigh((terms * share) @ terms.T)
     kept = values > _DEPENDENT

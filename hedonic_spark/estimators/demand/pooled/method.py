@@ -7,24 +7,23 @@ year per unit of level, and the slope in those per unit again.
 """
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hedonic_spark.estimators.demand.choices import household_codes, latest_purchases, numbers
+from hedonic_spark.estimators.demand.choices import latest_purchases, numbers
 from hedonic_spark.estimators.demand.demands import demands_frame, no_demands, statuses
 from hedonic_spark.estimators.demand.influence import few_rows_notes
 from hedonic_spark.estimators.demand.pooled.assumptions import examine
 from hedonic_spark.estimators.demand.pooled.elasticity import income_elasticities
+from hedonic_spark.estimators.demand.pooled.estimation import estimate
 from hedonic_spark.estimators.demand.pooled.likelihood import pseudo_r_squared
-from hedonic_spark.estimators.demand.pooled.problem import PooledModel, Problem, prepare
-from hedonic_spark.estimators.demand.pooled.solvers import NOISY, Solution, solve
+from hedonic_spark.estimators.demand.pooled.problem import PooledModel, Problem
+from hedonic_spark.estimators.demand.pooled.solvers import Solution
 from hedonic_spark.estimators.demand.pooled.terms import Terms, absent_notes, error_note, method_notes
-from hedonic_spark.estimators.demand.pooled.uncertainty import Uncertainty, uncertainty_of
+from hedonic_spark.estimators.demand.pooled.uncertainty import Uncertainty
 from hedonic_spark.estimators.demand.pooled.utility import Utility
-from hedonic_spark.estimators.demand.pooled.value_noise import with_value_noise
 from hedonic_spark.estimators.demand.protocol import DemandResult
 from hedonic_spark.estimators.demand.summary import Line, curves_frame, second_order, summarise
 from hedonic_spark.estimators.result import Note
@@ -36,17 +35,9 @@ def fit_pooled(
     choices: pd.DataFrame, model: PooledModel, kind: Kind | None, tuning: Mapping[str, Any] | None
 ) -> DemandResult:
     """Fit on the buyers that trimming leaves, then give every usable household its curve."""
+    problem, solution, uncertainty = estimate(choices, model, kind, tuning)
     is_draw = tuning is not None
-    problem = with_value_noise(prepare(choices, model, kind, tuning or {}), tuning)
     design, utility = problem.design, problem.utility
-    start = (tuning or {}).get("point", [])
-    solution = solve(problem, [np.array(start)] if len(start) == len(design.gram) else [], is_draw)
-    households = household_codes(problem.rows)
-    uncertainty = None
-    if not is_draw and not solution.failure:
-        uncertainty = uncertainty_of(problem, solution, households)
-        if uncertainty.nudged and not uncertainty.is_bounded():
-            solution = replace(solution, failure=NOISY)
     terms = Terms()
     notes = [*problem.notes, *solution.notes]
     demands = no_demands()
@@ -56,7 +47,7 @@ def fit_pooled(
         terms.add({"slope": np.nan, "sigma": np.nan})
         notes.append(solution.failure)
     else:
-        demands, margin = _demands(problem, solution.point, households)
+        demands, margin = _demands(problem, solution.point)
         summary = summarise(demands[margin != -np.inf] if -np.inf in margin else demands, tuning)
         if "slope" not in utility.names() and utility.form != "horizontal":
             terms.add({"slope": summary.slope_median})
@@ -70,7 +61,7 @@ def fit_pooled(
     if not is_draw:
         terms.add(solution.diagnostics)
         lines = [*_profile(solution, utility, terms), *lines]
-    if uncertainty and not solution.failure:
+    if uncertainty:
         notes += _diagnose(terms, problem, uncertainty)
     return DemandResult(
         method=model.method,
@@ -82,10 +73,10 @@ def fit_pooled(
     )
 
 
-def _demands(problem: Problem, point: np.ndarray, households: np.ndarray) -> tuple[pd.DataFrame, np.ndarray]:
+def _demands(problem: Problem, point: np.ndarray) -> tuple[pd.DataFrame, np.ndarray]:
     """The demands frame, and each household's curvature less its slope (-inf with no curve)."""
-    at = latest_purchases(problem.rows, households)
-    latest = problem.everyone if len(at) == len(households) else problem.everyone.take(at)
+    at = latest_purchases(problem.rows)
+    latest = problem.everyone if len(at) == len(problem.rows) else problem.everyone.take(at)
     form, curves = problem.utility.curves(latest, problem.parameters(point))
     margin = np.where(np.isnan(curves["slope"]), -np.inf, latest.curvature - curves["slope"])
     # A comparison shows what its users would report, and they drop no one.

@@ -57,8 +57,11 @@ class Problem:
         return windows(self.design, self.sample, self.utility) if _is_truncated(self.model) else []
 
     @property
-    def controls_value(self) -> bool:
-        return len(self.everyone.covariates) > self.names.attributes
+    def differs_by_intercept_alone(self) -> bool:
+        """Whether MWTP is one straight line, which markets only shift."""
+        layout = _layout(self.model)
+        is_one_line = self.utility.names() == ["slope"]
+        return is_one_line and layout.intercepts == "market" and not layout.covariates_by_market
 
     @property
     def carries_curve_errors(self) -> bool:
@@ -98,6 +101,7 @@ def prepare(choices: pd.DataFrame, model: PooledModel, kind: Kind | None, held: 
     else:
         buyers, names = read_buyers(rows, model.covariates, held)
     scales = house_value.NONE
+    role = None
     if model.method in ("closed_form", "indirect_least_squares"):
         buyers, missed = straightened(buyers)
         if missed > _BENT:
@@ -105,7 +109,8 @@ def prepare(choices: pd.DataFrame, model: PooledModel, kind: Kind | None, held: 
     elif isinstance(model, Likelihood | Gmm):
         scales = held.get("scales", house_value.NONE) if held else house_value.scale_source(buyers, rows)
         buyers = house_value.with_scales(buyers, rows, scales)
-        if _wants_value_controlled(model, scales):
+        role = held.get("value_role") or _role_of_value(model, scales)
+        if _has_value_controls(model, scales, role):
             buyers, names = house_value.with_value_controls(buyers, names)
     trim = 0.0 if isinstance(model, IndirectLeastSquares) else model.trim
     sample = trim_tails(buyers, names.markets, trim, held.get("limits", {}), drop_wild=_is_truncated(model))
@@ -122,26 +127,35 @@ def prepare(choices: pd.DataFrame, model: PooledModel, kind: Kind | None, held: 
         "limits": {market: list(pair) for market, pair in sample.quantiles.items()},
         "centre": design.centre.tolist(),
         "scales": scales,
+        "value_role": role,
     }
     return Problem(model, rows, buyers, names, sample, utility, design, notes + sample.notes(), tuning)
 
 
-def with_value_as(problem: Problem, control: bool) -> Problem:
-    """The same problem with the house's value controlled for, or not."""
+def with_value_as(problem: Problem, role: str) -> Problem:
+    """The same problem with the house's value as a `control` or an `instrument`."""
     everyone, names = problem.everyone, problem.names
     everyone = replace(everyone, covariates=everyone.covariates[: names.attributes])
     names = replace(names, covariates=names.covariates[: names.attributes])
-    if control:
+    if _has_value_controls(problem.model, problem.tuning["scales"], role):
         everyone, names = house_value.with_value_controls(everyone, names)
     fitted = problem.sample.buyers
     fitted = replace(fitted, covariates=everyone.covariates[:, fitted.position])
-    return replace(problem, everyone=everyone, names=names).with_buyers(fitted)
+    tuning = problem.tuning | {"value_role": role}
+    return replace(problem, everyone=everyone, names=names, tuning=tuning).with_buyers(fitted)
 
 
-def _wants_value_controlled(model: Likelihood | Gmm, scales: str) -> bool:
-    if model.house_value is None:
-        return scales == house_value.GIVEN
-    return model.house_value == "control" and scales in (house_value.GIVEN, house_value.INFERRED)
+def _role_of_value(model: Likelihood | Gmm, scales: str) -> str:
+    """Unless told, the likelihood takes each buyer's curve as given, and GMM uses only a `base_price`."""
+    if scales in (house_value.GIVEN, house_value.INFERRED) and model.house_value:
+        return model.house_value
+    return "instrument" if isinstance(model, Likelihood) or scales == house_value.GIVEN else "control"
+
+
+def _has_value_controls(model: PooledModel, scales: str, role: str) -> bool:
+    """GMM needs none: it can simply leave value out of its instruments."""
+    is_known = scales in (house_value.GIVEN, house_value.INFERRED)
+    return is_known and role == "control" and isinstance(model, Likelihood)
 
 
 def _is_truncated(model: PooledModel) -> bool:

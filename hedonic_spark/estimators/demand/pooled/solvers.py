@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from hedonic_spark.errors import EstimationError
+from hedonic_spark.estimators.demand.first_stage import optional_numbers
 from hedonic_spark.estimators.demand.pooled.design import Design
 from hedonic_spark.estimators.demand.pooled.gmm import Criterion
 from hedonic_spark.estimators.demand.pooled.likelihood import LogLikelihood
@@ -60,7 +61,8 @@ class Solution:
 def objective_of(problem: Problem) -> LogLikelihood | Criterion:
     """What the problem's method maximises."""
     if isinstance(problem.model, Gmm):
-        return Criterion.of(problem.design, problem.names.attributes)
+        uses_value = problem.tuning["value_role"] == "instrument"
+        return Criterion.of(problem.design, np.log(problem.sample.buyers.scale) if uses_value else None)
     return LogLikelihood(problem.design, problem.utility.jacobian(problem.sample.buyers), problem.windows)
 
 
@@ -70,7 +72,8 @@ def solve(problem: Problem, warm: list[np.ndarray], is_draw: bool) -> Solution:
         return _by_least_squares(problem.design, problem.utility.names())
     objective = objective_of(problem)
     if isinstance(objective, Criterion):
-        return _by_gmm(objective, warm or [_gmm_start(problem)], is_draw)
+        are_noisy = optional_numbers(problem.rows, "curvature_error") is not None
+        return _by_gmm(objective, warm or [_gmm_start(problem)], is_draw, are_noisy)
     if isinstance(problem.model, IndirectLeastSquares):
         point = indirect_least_squares(problem.design, problem.sample.buyers, problem.names.covariates)
         # It is the likelihood's peak already: this takes no step, and supplies the Hessian.
@@ -100,7 +103,9 @@ def _gmm_start(problem: Problem) -> np.ndarray:
     return LogLikelihood(problem.design, jacobian, []).maximum([]).point
 
 
-def _by_gmm(criterion: Criterion, start: list[np.ndarray], is_draw: bool) -> Solution:
+def _by_gmm(
+    criterion: Criterion, start: list[np.ndarray], is_draw: bool, gradients_are_noisy: bool
+) -> Solution:
     spare = criterion.overidentified()
     peak = maximise(criterion, *start, most_steps=100 if spare >= 0 else 0)
     solution = Solution(peak.point, peak.inverse, criterion.scores, diagnostics=convergence(peak))
@@ -113,7 +118,9 @@ def _by_gmm(criterion: Criterion, start: list[np.ndarray], is_draw: bool) -> Sol
         return replace(solution, diagnostics=solution.diagnostics | test, notes=(note,))
     test["j_p_value"] = float(chdtrc(spare, statistic))
     message = f"The J test rejects the model: {statistic:.1f} on {spare} degrees of freedom."
-    notes = (Note("j_test_rejects", message),) if test["j_p_value"] < 0.05 else ()
+    if gradients_are_noisy:
+        message += " It takes the gradients as exact, so their own error may be the cause."
+    notes = (Note("j_test_rejects", message, minor=gradients_are_noisy),) if test["j_p_value"] < 0.05 else ()
     return replace(solution, diagnostics=solution.diagnostics | test, notes=notes)
 
 
