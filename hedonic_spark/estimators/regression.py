@@ -73,6 +73,16 @@ def invert_gram(gram: np.ndarray, names: Sequence[str]) -> np.ndarray:
     return cho_solve((factor, True), np.eye(len(gram))) / np.outer(size, size)
 
 
+def independent_columns(gram: np.ndarray, floors: np.ndarray) -> list[int]:
+    """In order, each column of which the earlier ones leave a sum of squares above its floor."""
+    kept: list[int] = []
+    for column in range(len(gram)):
+        explained = gram[column, kept] @ np.linalg.solve(gram[np.ix_(kept, kept)], gram[kept, column])
+        if gram[column, column] - explained > floors[column]:
+            kept.append(column)
+    return kept
+
+
 def score_products(
     scores: np.ndarray, weights: np.ndarray, clusters: ArrayLike | None = None
 ) -> tuple[np.ndarray, int | None]:

@@ -103,10 +103,13 @@ class Stages:
         to_residuals = np.column_stack([to_explained - to_instruments @ coefficients, to_error])
         return cls(roles, slopes[:first], coefficients, instrument_gram, to_instruments, to_residuals)
 
-    def scores(self, columns: np.ndarray) -> np.ndarray:
-        """(rows, (K + 2) * L): each residual times each instrument."""
+    def scores(self, columns: np.ndarray, weighted: np.ndarray | None = None) -> np.ndarray:
+        """(rows, (K + 2) * L): each residual times each instrument.
+
+        Under generalised least squares, the instruments come from the columns as it has `weighted` them.
+        """
         residuals = columns @ self.to_residuals
-        instruments = columns @ self.to_instruments
+        instruments = (columns if weighted is None else weighted) @ self.to_instruments
         return np.hstack([instruments * residual[:, None] for residual in residuals.T])
 
     def information(self, columns: np.ndarray) -> np.ndarray:
@@ -141,8 +144,8 @@ def _check_instruments(gram: np.ndarray, roles: Roles) -> None:
     for name, square in zip(roles.instruments, squares, strict=True):
         if square <= 0:
             raise EstimationError(
-                f"The instrument {name!r} is constant, or absorbed by the fixed effects.",
-                "Use one that varies within them, or coarser fixed effects.",
+                f"The instrument {name!r} is constant, or absorbed by the house and year effects.",
+                "Use one that changes between a house's sales, and differently from place to place.",
             )
 
 

@@ -19,7 +19,7 @@ import numpy as np
 from hedonic_spark.errors import EstimationError
 from hedonic_spark.estimators.few_clusters import ClusterCount, Estimate, effective_number
 from hedonic_spark.estimators.prices.event_study.sample import Sample
-from hedonic_spark.estimators.regression import COLLINEAR, invert_gram
+from hedonic_spark.estimators.regression import COLLINEAR, independent_columns, invert_gram
 
 _MATCHED = 1e-6
 _NEW_VARIATION = 1e-8
@@ -113,7 +113,7 @@ class Imputation:
         marks = np.array([self.sample.since == year for year in years]).reshape(-1, len(counts)).T
         net = marks - self._carried(marks * counts[:, None])
         gram = (net.T * counts) @ net
-        kept = _independent_columns(gram, counts @ marks)
+        kept = independent_columns(gram, _NEW_VARIATION * np.maximum(counts @ marks, 1))
         weights = net[:, kept] @ np.linalg.inv(gram[np.ix_(kept, kept)])
         values = weights.T @ (counts * self.gaps)
         residuals = self.gaps - net[:, kept] @ values
@@ -156,16 +156,6 @@ def joint_p_value(effects: Sequence[Effect]) -> float:
             values = np.array([each.value for each in tested])
             return clusters.p_value(values @ np.linalg.solve(covariance, values), count)
     return np.nan
-
-
-def _independent_columns(gram: np.ndarray, sizes: np.ndarray) -> list[int]:
-    """In order, each column that the earlier ones do not explain."""
-    kept: list[int] = []
-    for column in range(len(gram)):
-        explained = gram[column, kept] @ np.linalg.solve(gram[np.ix_(kept, kept)], gram[kept, column])
-        if gram[column, column] - explained > _NEW_VARIATION * max(sizes[column], 1):
-            kept.append(column)
-    return kept
 
 
 def _check_comparisons(sample: Sample, counts: np.ndarray, untreated: np.ndarray) -> None:
