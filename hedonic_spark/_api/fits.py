@@ -34,6 +34,7 @@ from hedonic_spark.study.sources import DropExtremes
 if TYPE_CHECKING:
     from hedonic_spark.estimators.migration.model import MigrationResult
 
+_DEMAND_METHODS = "demand_methods"
 _LEVELS_IN_MEMORY = {"path": "memory", "columns": {"household_id": "household_id", "level": "level"}}
 
 
@@ -82,6 +83,8 @@ def fit_prices(
     gradients["reason"] = gradients["reason"].astype(object).where(reason.isna(), reason)
     notes = [*left_out, *pooling_notes(rows, model.attributes_used()), *doubts, *fit.notes]
     choices = priced_choices(sales, rows, gradients, fit.estimates, model.amenities_used(), given.rent_rate)
+    if allowed := model.demand_methods():
+        choices.attrs[_DEMAND_METHODS] = allowed
     changed = {"notes": tuple(notes), "gradients": gradients.set_axis(sales.index), "choices": choices}
     return FittedPrices(**vars(fit) | changed)
 
@@ -97,6 +100,10 @@ def fit_demand(
     given = parse(_Arguments, {"kind": kind, "drop_extremes": drop_extremes})
     _refuse(settings, prices="Pass the fitted prices' `choices` as the first argument.")
     model = parse(AnyDemand, settings)
+    allowed = getattr(choices, "attrs", {}).get(_DEMAND_METHODS)
+    if allowed and model.method not in allowed:
+        cause = f"{model.method!r} needs a gradient curve, and these choices' price model gives none."
+        raise InputError(cause, f"Use one of: {', '.join(allowed)}.", place="method")
     needed = [*model.choice_columns(), *model.attributes_used()]
     rows, doubts = read_choices(choices, needed, given.drop_extremes)
     fit = demand_methods.fit_demand(rows, model, kind)

@@ -158,7 +158,10 @@ def _sensitivity(study: Study) -> Iterator[Problem]:
             [hasattr(m, "bandwidth") for m in study.prices.values()],
         ),
         "trims": ("a demand model with a `trim`", [hasattr(m, "trim") for m in study.demand.values()]),
-        "exposures": ("an amenity with readings", [each.readings for each in study.amenities.values()]),
+        "exposures": (
+            "an amenity that it can change",
+            [each.under(rule) for each in study.amenities.values() for rule in settings.exposures],
+        ),
     }
     for key, (what, found) in needs.items():
         if key in settings.model_fields_set and getattr(settings, key) and not any(found):

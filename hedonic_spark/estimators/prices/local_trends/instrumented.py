@@ -17,15 +17,13 @@ from hedonic_spark.estimators.few_clusters import ClusterCount, Estimate, interv
 from hedonic_spark.estimators.instruments.diagnostics import Diagnostics, instrument_notes, widened
 from hedonic_spark.estimators.prices.local_trends.errors import Uncertainty
 from hedonic_spark.estimators.prices.local_trends.findings import Findings
-from hedonic_spark.estimators.prices.local_trends.method import MOST_SAMPLED, _Fit
+from hedonic_spark.estimators.prices.local_trends.method import MOST_SAMPLED, Fit
 from hedonic_spark.estimators.prices.local_trends.part import Part, Totals
 from hedonic_spark.estimators.prices.local_trends.pooling import Pooling, Posterior
 from hedonic_spark.estimators.prices.local_trends.refits import Draws
-from hedonic_spark.estimators.prices.local_trends.sales import Sales
 from hedonic_spark.estimators.prices.local_trends.solution import Solution
 from hedonic_spark.estimators.prices.local_trends.trends import Sums, Trends
 from hedonic_spark.estimators.prices.local_trends.two_stage import Errors, Scoring, TwoStage
-from hedonic_spark.estimators.prices.parametric.implicit import count_wrong_signs
 from hedonic_spark.estimators.prices.protocol import Replicator, Terms
 from hedonic_spark.estimators.result import Note, Result
 from hedonic_spark.study.local_trends import LocalTrends
@@ -40,15 +38,7 @@ def replicator(
     sales: pd.DataFrame, model: LocalTrends, terms: Terms, tuning: Mapping[str, Any]
 ) -> Replicator:
     """The plan is made again, as it is without instruments."""
-    first = start(model, terms)
-    every = Sales.of(sales, first.model)
-    counted = first.combine([first.reduce(sales)])
-    fit = counted.planned(counted.sample_of(every))
-    assert fit.plan is not None
-    part = Part(every, fit.plan)
-    solution = fit.advanced([fit.piece_of(part)]).solution
-    assert solution is not None
-    return _Draws(solution, part, sales.index, model)
+    return _Draws(*start(model, terms).on_whole(sales), sales.index, model)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +50,7 @@ class _Solution(Solution):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class _Instrumented(_Fit):
+class _Instrumented(Fit):
     settings: LocalTrends
     """As the user gave them."""
     scoring: Scoring | None = None
@@ -69,10 +59,7 @@ class _Instrumented(_Fit):
     def piece_of(self, part: Part) -> tuple[Any, ...]:
         if self.solution is None or self.scoring is None:
             return super().piece_of(part)
-        amenities = self.model.amenities_used()
-        ones = np.ones(len(part.sales))
-        gradients, _ = part.points.slopes(self.solution.posterior.mean, ones, len(amenities))
-        return self.scoring.of_cells(part.rows), count_wrong_signs(gradients, ones, amenities, self.terms)
+        return self.scoring.of_cells(part.rows), self.wrong_signs_in(part)
 
     def advanced(self, pieces: Sequence[tuple[Any, ...]]) -> "_Instrumented":
         first, second = (reduce(add, each) for each in zip(*pieces, strict=True))
@@ -138,8 +125,8 @@ class _Instrumented(_Fit):
 
 
 class _Draws(Draws):
-    def __init__(self, solution: Solution, part: Part, index: pd.Index, settings: LocalTrends) -> None:
-        super().__init__(solution, part, index)
+    def __init__(self, findings: Findings, part: Part, index: pd.Index, settings: LocalTrends) -> None:
+        super().__init__(findings, part, index)
         self._settings = settings
 
     def _net_gram(self, trends: Trends, sums: Sums) -> np.ndarray:

@@ -29,7 +29,7 @@ from hedonic_spark.estimators.prices.local_trends.refits import Draws, Placebos
 from hedonic_spark.estimators.prices.local_trends.sales import Sales
 from hedonic_spark.estimators.prices.local_trends.solution import Solution
 from hedonic_spark.estimators.prices.parametric.implicit import count_wrong_signs, wrong_sign_note
-from hedonic_spark.estimators.prices.protocol import Reduction, Replicator, Terms
+from hedonic_spark.estimators.prices.protocol import Replicator, Terms
 from hedonic_spark.estimators.result import Result
 from hedonic_spark.study.local_trends import LocalTrends
 
@@ -37,7 +37,7 @@ MOST_SAMPLED = 300_000
 """About how many sales the plan is made from."""
 
 
-def start(model: LocalTrends, terms: Terms, most_sampled: int = MOST_SAMPLED) -> Reduction:
+def start(model: LocalTrends, terms: Terms, most_sampled: int = MOST_SAMPLED) -> "Fit":
     return Fit(model, terms, most_sampled)
 
 
@@ -45,25 +45,13 @@ def replicator(
     sales: pd.DataFrame, model: LocalTrends, terms: Terms, tuning: Mapping[str, Any]
 ) -> Replicator:
     """The plan is too large for a tuning, so it is made again. The same sales give the same plan."""
-    return Draws(*_solved(sales, model, terms), sales.index)
+    return Draws(*start(model, terms).on_whole(sales), sales.index)
 
 
 def placebo_refit(
     sales: pd.DataFrame, model: LocalTrends, terms: Terms, tuning: Mapping[str, Any]
 ) -> Placebos:
-    return Placebos(*_solved(sales, model, terms))
-
-
-def _solved(sales: pd.DataFrame, model: LocalTrends, terms: Terms) -> tuple[Findings, Part]:
-    fit = Fit(model, terms, MOST_SAMPLED)
-    fit = fit.combine([fit.reduce(sales)])
-    every = Sales.of(sales, model)
-    fit = fit.planned(fit.sample_of(every))
-    assert fit.plan is not None
-    part = Part(every, fit.plan)
-    findings = fit.finished_on(part).findings
-    assert findings is not None
-    return findings, part
+    return Placebos(*start(model, terms).on_whole(sales))
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +89,17 @@ class Fit:
         assert fit.plan is not None
         return fit.finished_on(Part(sample, fit.plan)) if len(sample) == self.sales else fit
 
+    def on_whole(self, frame: pd.DataFrame) -> tuple[Findings, Part]:
+        """From the first state: the fit of a whole region, and its sales as refits need them."""
+        counted = self.combine([self.reduce(frame)])
+        sales = Sales.of(frame, self.model)
+        fit = counted.planned(counted.sample_of(sales))
+        assert fit.plan is not None
+        whole = Part(sales, fit.plan)
+        findings = fit.finished_on(whole).findings
+        assert findings is not None
+        return findings, whole
+
     def finished_on(self, whole: Part) -> "Fit":
         """The last two passes, over a region that is all in one part."""
         fit = self
@@ -122,11 +121,15 @@ class Fit:
         rows = part.rows
         if (solution := self.solution) is None:
             return part.totals(), rows.pairs.sums(rows.weight, rows.response)
+        scores = Scores.of(rows, solution.posterior, np.array([*solution.targets().values()]))
+        return scores, self.wrong_signs_in(part)
+
+    def wrong_signs_in(self, part: Part) -> np.ndarray:
+        assert self.solution is not None
         amenities = self.model.amenities_used()
         ones = np.ones(len(part.sales))
-        gradients, _ = part.points.slopes(solution.posterior.mean, ones, len(amenities))
-        scores = Scores.of(rows, solution.posterior, np.array([*solution.targets().values()]))
-        return scores, count_wrong_signs(gradients, ones, amenities, self.terms)
+        gradients, _ = part.points.slopes(self.solution.posterior.mean, ones, len(amenities))
+        return count_wrong_signs(gradients, ones, amenities, self.terms)
 
     def advanced(self, pieces: Sequence[tuple[Any, ...]]) -> "Fit":
         assert self.plan is not None

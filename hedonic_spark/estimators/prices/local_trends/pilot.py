@@ -9,59 +9,20 @@ from typing import Self
 
 import numpy as np
 
-from hedonic_spark.estimators.prices.local_trends.grid import Nesting
 from hedonic_spark.estimators.prices.local_trends.noise import Noise
-from hedonic_spark.estimators.prices.local_trends.pairs import Design, Form, Pairs
+from hedonic_spark.estimators.prices.local_trends.pairs import Design, Pairs
 from hedonic_spark.estimators.prices.local_trends.pooling import Pooling, Posterior
+from hedonic_spark.estimators.prices.local_trends.rough import Rough, better_form
 from hedonic_spark.estimators.prices.local_trends.sales import Sales
 from hedonic_spark.estimators.prices.local_trends.trends import FREE_VARIANCE, Trends
 from hedonic_spark.study.local_trends import LocalTrends
 
 _FIRST_VARIANCE = 5e-5  # a drift of 0.7% a year in each layer
-_ROUGH_STEPS = 4
 _LEAST_STEPS = 5
 _MOST_STEPS = 30
 _SETTLED = 0.93  # of the noise's scale, from one step to the next
 # Real drift is smooth, and squares fit only the part of it that is flat within them.
 _DRIFT_MARGIN = 2.5
-
-
-@dataclass(frozen=True, eq=False)
-class Rough:
-    """A straight fit with one slope for all years. It tells dear houses from cheap ones."""
-
-    index: np.ndarray
-    slopes: np.ndarray
-    """Of the level's linear term, and of the shared columns."""
-    trends: np.ndarray
-    centre: float = 0.0
-
-    @classmethod
-    def of(cls, pairs: Pairs, nesting: Nesting, covariances: list[np.ndarray]) -> Self:
-        columns = np.column_stack([_straight_columns(pairs), pairs.change])
-        no_traits = np.empty((len(pairs), 0))
-        residual = pairs.change - np.median(pairs.change)
-        for _ in range(_ROUGH_STEPS):
-            sums = pairs.sums_of(Noise.of(residual, no_traits).reweighted(residual, no_traits), columns)
-            trends = Trends(nesting, sums.dummies, covariances)
-            slopes = Posterior.of(trends.net_gram(sums), np.eye(columns.shape[1] - 1)).mean
-            local, index = trends.fitted(sums.combined(slopes))
-            residual = columns @ np.append(-slopes, 1) - pairs.change_of(local)
-        return cls(index, slopes, local)
-
-    def residual(self, pairs: Pairs) -> np.ndarray:
-        return pairs.change - _straight_columns(pairs) @ self.slopes - pairs.change_of(self.trends)
-
-    def tier(self, pairs: Pairs, sales: Sales) -> np.ndarray:
-        """A house's log value against the typical one, net of the years and of the amenity.
-
-        The mean of its two prices is used, whose noise is unrelated to that of their difference.
-        """
-        prices = np.log(sales.price[pairs.later] * sales.price[pairs.later - 1])
-        years = self.index[pairs.first] + self.index[pairs.second]
-        amenity = self.slopes[0] * (pairs.before[:, 0] + pairs.after[:, 0])
-        others = (sales.linear[pairs.later] + sales.linear[pairs.later - 1]) / pairs.design.linear_scale
-        return (prices - years - amenity - others @ self.slopes[1:]) / 2 - self.centre
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,8 +42,6 @@ class Pilot:
     design: Design
     rough: Rough
     """In logs, whatever the form."""
-    additive_share: float
-    """How much of a gain is the same in dollars for dear and cheap houses: 0 in logs, 1 if additive."""
     noise: Noise
     drift: np.ndarray
     """(layers, shapes) of variances."""
@@ -105,8 +64,8 @@ class Pilot:
         rough = Rough.of(pairs, nesting, at_first)
         rough = replace(rough, centre=float(np.median(rough.tier(pairs, sales))))
         tier = rough.tier(pairs, sales).clip(-1, 1)
-        share, found = _test_form(pairs, rough, tier, nesting, at_first)
-        design = replace(design, form=found if model.form == "auto" else model.form)
+        found = better_form(pairs, rough, tier, nesting, at_first) if model.form == "auto" else model.form
+        design = replace(design, form=found)
         start = rough
         if design.form == "additive":
             pairs = Pairs.of(sales, design, cells)
@@ -145,7 +104,7 @@ class Pilot:
             earlier_scale = noise.typical
             noise = Noise.of(residual, traits)
             is_settling = noise.typical < _SETTLED * earlier_scale
-        return cls(design, rough, share, noise, drift, shapes, coefficients, local, index, free_cells)
+        return cls(design, rough, noise, drift, shapes, coefficients, local, index, free_cells)
 
     def covariances(self) -> list[np.ndarray]:
         """Of a square's trend, in each layer."""
@@ -168,10 +127,6 @@ class Pilot:
         if grid.cell_km is None or self.free_cells or not variance.any():
             return grid.cell_km
         return grid.cell_km * 2 ** float(np.average(np.arange(grid.layers), weights=variance))
-
-
-def _straight_columns(pairs: Pairs) -> np.ndarray:
-    return np.column_stack([pairs.after[:, 0] - pairs.before[:, 0], pairs.shared])
 
 
 def _with_nuisance(pairs: Pairs, rough: Rough, tier: np.ndarray) -> Pairs:
@@ -199,29 +154,3 @@ def _covariances(drift: np.ndarray, shapes: np.ndarray, free_cells: bool) -> lis
     if free_cells:
         covariances[0] = FREE_VARIANCE * np.eye(shapes.shape[1])
     return covariances
-
-
-def _test_form(
-    pairs: Pairs, rough: Rough, tier: np.ndarray, nesting: Nesting, covariances: list[np.ndarray]
-) -> tuple[float, Form]:
-    """If prices are additive, a house of half the value gains twice the percentage, from year and level.
-
-    Real markets lie in between, and logs then do better. So additive must fit far better, and fit well.
-    """
-    cheapness = np.expm1(-tier)
-    straight = _straight_columns(pairs)
-    gains = np.column_stack([pairs.change_of(rough.index), rough.slopes[0] * straight[:, 0]])
-    residual = rough.residual(pairs)
-    traits = _traits(pairs, tier)
-    bounded, weight = Noise.of(residual, traits).pseudo_residuals(residual, traits)
-    response = pairs.change - residual + bounded
-    columns = np.column_stack([cheapness[:, None] * gains, cheapness, straight, response])
-    sums = pairs.sums_of(weight, columns)
-    gram = Trends(nesting, sums.dummies, covariances).net_gram(sums)
-    found = Posterior.of(gram, 10 * np.eye(len(gram) - 1))
-    shares = found.mean[:2]
-    precision = np.linalg.inv(found.covariance[:2, :2])
-    evidence = shares @ precision @ shares - (shares - 1) @ precision @ (shares - 1)
-    is_close = np.abs(shares - 1) < 0.15 + 2 * np.sqrt(np.diag(found.covariance)[:2])
-    share = float((precision @ shares).sum() / precision.sum())
-    return share, "additive" if evidence > 20 and is_close.all() else "log"
