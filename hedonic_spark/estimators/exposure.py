@@ -7,7 +7,7 @@ import pandas as pd
 from hedonic_udfs.distance import angles_between, interpolate, unit_vectors, weighted_level
 
 from hedonic_spark.errors import InputError
-from hedonic_spark.study.amenities import Amenity
+from hedonic_spark.study.amenities import SiteAmenity
 
 Sites = Mapping[str, Mapping[int, pd.DataFrame]]
 """By amenity and year."""
@@ -21,7 +21,7 @@ _RULE_KEYS = ("power", "nearest", "radius_km")
 
 
 def sites_by_year(
-    name: str, amenity: Amenity, site_levels: pd.DataFrame, years: Iterable[int]
+    name: str, amenity: SiteAmenity, site_levels: pd.DataFrame, years: Iterable[int]
 ) -> dict[int, pd.DataFrame]:
     """For each year of sale, the sites' `latitude`, `longitude` and `level` over the amenity's window."""
     own = site_levels[site_levels["amenity"] == name].sort_values(["site", "year"])
@@ -46,7 +46,7 @@ def sites_by_year(
 
 
 def expose_houses(
-    houses: pd.DataFrame, years: np.ndarray, sites: Mapping[int, pd.DataFrame], amenity: Amenity
+    houses: pd.DataFrame, years: np.ndarray, sites: Mapping[int, pd.DataFrame], amenity: SiteAmenity
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each house's level in the year given for it, and its kilometres to the nearest site."""
     level, distance = np.full(len(houses), np.nan), np.full(len(houses), np.nan)
@@ -67,7 +67,7 @@ def expose_houses(
     return (distance if amenity.measure == "distance" else level), distance
 
 
-def leave_one_site_out(years: Iterable[tuple[pd.DataFrame, np.ndarray]], amenity: Amenity) -> pd.DataFrame:
+def leave_one_site_out(years: Iterable[tuple[pd.DataFrame, np.ndarray]], amenity: SiteAmenity) -> pd.DataFrame:
     """Errors of the study's rule and of the usual others, predicting each site from the rest.
 
     `years` gives each year's sites, and a mask of those to predict.

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from hedonic_spark.errors import InputError
 from hedonic_spark.estimators.exposure import expose_houses, leave_one_site_out, sites_by_year
-from hedonic_spark.study.amenities import Amenity
+from hedonic_spark.study.amenities import SiteAmenity
 
 
 def kilometres(a, b):
@@ -28,7 +28,7 @@ def direct(house, sites, power=2, radius_km=None, nearest=None):
 
 
 def amenity(**keys):
-    return Amenity.model_construct(kind="bad", **keys)
+    return SiteAmenity.model_construct(kind="bad", **keys)
 
 
 @given(

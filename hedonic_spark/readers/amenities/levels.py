@@ -9,7 +9,7 @@ from hedonic_spark.estimators.result import Note
 from hedonic_spark.readers.amenities.coverage import YEAR, coverage_notes, part_years, with_coverage
 from hedonic_spark.readers.amenities.series import described_series
 from hedonic_spark.readers.amenities.sites import PLACE, places_of, site_keys
-from hedonic_spark.study.amenities import Amenity
+from hedonic_spark.study.amenities import SiteAmenity
 
 _LISTED = 25
 _ROUNDING = 1e-9
@@ -26,7 +26,7 @@ class SiteLevels:
     part_years: list[int]
 
 
-def site_levels(name: str, amenity: Amenity, months: pd.DataFrame, sites: pd.DataFrame | None) -> SiteLevels:
+def site_levels(name: str, amenity: SiteAmenity, months: pd.DataFrame, sites: pd.DataFrame | None) -> SiteLevels:
     """Each site's annual level, where its readings cover enough of the year and it has a place."""
     months = months.assign(key=site_keys(months["site"]), dated=months["month"] > 0).sort_values(
         "site", kind="stable"
@@ -61,7 +61,7 @@ def site_levels(name: str, amenity: Amenity, months: pd.DataFrame, sites: pd.Dat
     return SiteLevels(placed, notes, best.to_dict(), list(parts))
 
 
-def _level(annual: pd.DataFrame, amenity: Amenity) -> pd.Series:
+def _level(annual: pd.DataFrame, amenity: SiteAmenity) -> pd.Series:
     if amenity.days_over is not None:
         return annual["days_over"].astype(float)
     if amenity.annual == "sum":

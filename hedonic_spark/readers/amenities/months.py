@@ -6,7 +6,7 @@ import pandas as pd
 
 from hedonic_spark.readers.amenities.readings import LABELS
 from hedonic_spark.readers.amenities.series import check_series, held
-from hedonic_spark.study.amenities import Amenity
+from hedonic_spark.study.amenities import SiteAmenity
 from hedonic_spark.study.readings import Measurement
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ _MONTH["days_over"] = ("exceeds", "sum")
 _ROUNDING = 1e-9
 
 
-def monthly(name: str, amenity: Amenity, readings: "pd.DataFrame | DataFrame") -> pd.DataFrame:
+def monthly(name: str, amenity: SiteAmenity, readings: "pd.DataFrame | DataFrame") -> pd.DataFrame:
     """The sums of readings that are one series, with its `LABELS`."""
     rows = readings.dropna(subset="value").fillna(dict.fromkeys([*LABELS, "instrument"], ""))
     if isinstance(rows, pd.DataFrame):

@@ -11,7 +11,7 @@ from hedonic_spark.readers.layout import Described, folded
 from hedonic_spark.readers.mapped import names_in
 from hedonic_spark.readers.row import Reader, Row
 from hedonic_spark.readers.values import YEAR_ONLY
-from hedonic_spark.study.amenities import Amenity
+from hedonic_spark.study.amenities import SiteAmenity
 from hedonic_spark.study.readings import ReadingColumns, Readings
 from hedonic_spark.study.units import FACTORS, UNIT_PATTERNS, concentration_unit
 
@@ -25,7 +25,7 @@ _OPTIONAL = {
 }
 
 
-def readings_reader(name: str, amenity: Amenity) -> Reader:
+def readings_reader(name: str, amenity: SiteAmenity) -> Reader:
     """Gives the columns of the `readings` table and `LABELS`; for yearly formats, after `tidied`."""
     readings, key = amenity.readings, f"amenities.{name}.readings"
     assert readings is not None
@@ -56,7 +56,7 @@ def readings_reader(name: str, amenity: Amenity) -> Reader:
     )
 
 
-def wanted_unit(amenity: Amenity) -> str | None:
+def wanted_unit(amenity: SiteAmenity) -> str | None:
     """The unit of concentration that readings are put in: that of `days_over`, or else the amenity's."""
     threshold = amenity.threshold()
     return threshold[1] if threshold else concentration_unit(amenity.unit)
@@ -87,7 +87,7 @@ def tidied(
     return wide.lengthened(rows) if shape == "wide" else rows, []
 
 
-def _known_format(found: Described, key: str, amenity: Amenity, readings: Readings) -> Described:
+def _known_format(found: Described, key: str, amenity: SiteAmenity, readings: Readings) -> Described:
     if monitors := epa.recognise(found):
         return monitors
     if (cities := fbi.recognise(found)) is None:

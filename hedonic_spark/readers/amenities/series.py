@@ -10,7 +10,7 @@ from hedonic_spark.readers.amenities import epa
 from hedonic_spark.readers.amenities.readings import LABELS, readings_reader, wanted_unit
 from hedonic_spark.readers.layout import Described, folded
 from hedonic_spark.readers.local import read_local
-from hedonic_spark.study.amenities import Amenity
+from hedonic_spark.study.amenities import SiteAmenity
 from hedonic_spark.study.units import concentration_unit
 
 WHOLE_BYTES = 50_000_000
@@ -18,7 +18,7 @@ WHOLE_BYTES = 50_000_000
 _LISTED = 15
 
 
-def check_series(name: str, amenity: Amenity, rows: pd.DataFrame) -> None:
+def check_series(name: str, amenity: SiteAmenity, rows: pd.DataFrame) -> None:
     """Raise when the rows, which have `LABELS`, mix series. The error lists those found."""
     assert amenity.readings is not None
     key, path = f"amenities.{name}.readings", amenity.readings.path
@@ -38,7 +38,7 @@ def held(rows: pd.DataFrame, label: str) -> list[str]:
     return [found[key] for key in sorted(found, key=lambda key: key not in epa.CRITERIA)]
 
 
-def unmatched_choice(name: str, amenity: Amenity, files: Sequence[Described]) -> InputError | None:
+def unmatched_choice(name: str, amenity: SiteAmenity, files: Sequence[Described]) -> InputError | None:
     """For readings that gave no rows: the first choice that the first file lacks, and what it has instead."""
     assert amenity.readings is not None
     readings, found = amenity.readings, files[0]
@@ -54,7 +54,7 @@ def unmatched_choice(name: str, amenity: Amenity, files: Sequence[Described]) ->
     return None
 
 
-def described_series(name: str, amenity: Amenity, months: pd.DataFrame) -> list[Note]:
+def described_series(name: str, amenity: SiteAmenity, months: pd.DataFrame) -> list[Note]:
     """Says what was measured, when the file and not the study's columns decided it."""
     pollutant, standard, statistic, unit = (", ".join(held(months, label)) for label in LABELS)
     if not statistic:
@@ -70,7 +70,7 @@ def _has_no_dates(rows: pd.DataFrame) -> bool:
     return bool((rows["month"] == 0).all() if "month" in rows else rows["date"].isna().all())
 
 
-def _unit_problems(name: str, amenity: Amenity, rows: pd.DataFrame) -> Iterator[tuple[str, str]]:
+def _unit_problems(name: str, amenity: SiteAmenity, rows: pd.DataFrame) -> Iterator[tuple[str, str]]:
     units, wanted, counts_days = held(rows, "unit"), wanted_unit(amenity), amenity.days_over is not None
     setting = f"`amenities.{name}.{'days_over' if counts_days else 'unit'}`"
     if counts_days and _has_no_dates(rows):

@@ -19,7 +19,7 @@ from hedonic_spark.readers.draft.sales import mapping
 from hedonic_spark.readers.draft.sections import DraftSection, nested, toml_value
 from hedonic_spark.readers.draft.survey import Group
 from hedonic_spark.readers.layout import folded
-from hedonic_spark.study.amenities import Amenity
+from hedonic_spark.study.amenities import SiteAmenity
 from hedonic_spark.study.load import parse
 from hedonic_spark.study.readings import YEAR_SLOT
 
@@ -170,7 +170,7 @@ def _measure(draft: DraftAmenity, group: Group) -> None:
     """Read the readings as drafted, to learn their series and the years that they cover."""
     head, readings = draft.sections[:2]
     try:
-        amenity = parse(Amenity, nested(draft.sections))
+        amenity = parse(SiteAmenity, nested(draft.sections))
         rows, files, whole = group.read(readings_reader(draft.name, amenity))
         rows = tidied(rows, amenity.readings, files)[0]
         if group.kind == "epa":

@@ -21,7 +21,7 @@ from hedonic_spark.readers.row import Reader
 from hedonic_spark.stages.ingest.checking import Checking, no_rows
 from hedonic_spark.stages.ingest.loading import Loading
 from hedonic_spark.stages.ingest.role import Finder, Input, Role
-from hedonic_spark.study.amenities import Amenity
+from hedonic_spark.study.amenities import SiteAmenity
 from hedonic_spark.study.readings import Measurement, Readings
 from hedonic_spark.study.schema import Study
 
@@ -161,7 +161,7 @@ def _described(reader: Reader, each: Input) -> list[Described]:
     return found
 
 
-def _no_readings(name: str, amenity: Amenity, readings: Readings, files: Sequence[Described]) -> InputError:
+def _no_readings(name: str, amenity: SiteAmenity, readings: Readings, files: Sequence[Described]) -> InputError:
     return unmatched_choice(name, amenity, files) or no_rows(readings_reader(name, amenity), readings.path)
 
 

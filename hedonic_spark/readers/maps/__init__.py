@@ -1,0 +1,1 @@
+"""Private. Readers of grids, tables by area, lists of events and zones."""
