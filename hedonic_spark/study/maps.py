@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import date
+from itertools import pairwise
 from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, PositiveInt, model_validator
@@ -10,7 +11,7 @@ from hedonic_spark.study.amenity_base import AmenityBase, Crs, PointColumns, che
 from hedonic_spark.study.base import Positive, Section, Share
 from hedonic_spark.study.bootstrap import ExposureRule
 from hedonic_spark.study.readings import Annual, has_year_slot
-from hedonic_spark.study.sources import MappedSource, Source, Values
+from hedonic_spark.study.sources import MappedSource, Parts, Source, Values
 
 FORMS = ("grid", "areas", "events", "zones")
 _KEYS_OF_SOME_FORM = {
@@ -51,7 +52,7 @@ class MapAmenity(AmenityBase):
 class ValueColumns(Section):
     """The columns that give a value and its year."""
 
-    date: str | None = None
+    date: Parts | None = None
     """The date of the value, or just its year. With no years at all, the table serves every year."""
     value: str | None = None
     """The value. With a column a year, write `{year}` or `{yy}` where the year stands."""
@@ -146,11 +147,11 @@ class Boundaries(Polygons):
 class AreaColumns(ValueColumns):
     """Our names, mapped to the names in a table by area."""
 
-    area: str
+    area: Parts
     """The tract, ZIP code, district or precinct."""
     population: str | None = None
     """Makes the level a rate, per `per` people. It may hold `{year}` or `{yy}`."""
-    event: str | None = None
+    event: Parts | None = None
     """With `annual = "count"`: rows that share this count once."""
 
 
@@ -163,6 +164,8 @@ class Areas(MappedSource):
     """The sales' column that names each house's area: `tract`, `county`, or one of `sales.attributes`."""
     boundaries: Boundaries | list[Boundaries] | None = None
     """In place of `match`: polygons in which houses are placed, or a list of them, one a period."""
+    drop_extremes: bool = False
+    """Leave out the values that lie far outside the bulk of the rest."""
 
     @model_validator(mode="after")
     def _houses_find_their_area(self) -> Self:
@@ -171,7 +174,7 @@ class Areas(MappedSource):
         periods = sorted(each.years or (0, 9999) for each in self.periods)
         if any(first > last for first, last in periods):
             raise ValueError("has `years` that run backwards in `boundaries`. Write [first, last].")
-        if any(earlier[1] >= later[0] for earlier, later in zip(periods, periods[1:], strict=False)):
+        if any(earlier[1] >= later[0] for earlier, later in pairwise(periods)):
             raise ValueError("has several `boundaries` for one year. Give each its own `years`.")
         return self
 
@@ -205,9 +208,9 @@ class AreaAmenity(MapAmenity, Annual):
 class EventColumns(PointColumns):
     """Our names, mapped to the names in a list of events. A GIS file of points needs no coordinates."""
 
-    date: str
+    date: Parts
     """The date, or just its year."""
-    event: str | None = None
+    event: Parts | None = None
     """Rows that share this count once, such as the victims of one shooting."""
 
 

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from hedonic_spark.study.amenity_base import Crs, PointColumns, check_crs
 from hedonic_spark.study.base import Section, Share
-from hedonic_spark.study.sources import MappedSource
+from hedonic_spark.study.sources import MappedSource, Parts
 from hedonic_spark.study.units import UNIT_PATTERNS, concentration_unit
 
 YEAR_SLOT = "{year}"
@@ -29,12 +29,14 @@ def is_gis_path(path: str) -> bool:
 class ReadingColumns(PointColumns):
     """Our names, mapped to the names in the readings file."""
 
-    site: str | None = None
+    site: Parts | None = None
     """The monitor site, beat or city. Default: each pair of coordinates is a site."""
-    date: str | None = None
+    date: Parts | None = None
     """The date of the reading, or just its year. Not for a file with a column a year."""
     value: str | None = None
     """The reading. With a column a year, write `{year}` or `{yy}` for the year, as in `val{year}`."""
+    event: Parts | None = None
+    """With `annual = "count"`: rows that share this count once."""
     instrument: str | None = None
     """Tells apart instruments at one site, which are averaged."""
     coverage: str | None = None
@@ -69,8 +71,8 @@ class Readings(MappedSource):
     """The readings' unit, such as `ppm`, for a file that does not state it."""
     crs: Crs | None = None
     """The projection of `x` and `y`."""
-    limits: tuple[float, float] | None = None
-    """The lowest and highest possible reading, in the amenity's unit. Others count as not reported."""
+    drop_extremes: bool = False
+    """Leave out the readings that lie far outside the bulk of the rest."""
 
     @model_validator(mode="after")
     def _mapped_or_recognised(self) -> Self:
@@ -86,7 +88,7 @@ class Readings(MappedSource):
 class SiteColumns(PointColumns):
     """Our names, mapped to the names in the sites file."""
 
-    site: str | None = None
+    site: Parts | None = None
     """The site, as the readings name it. Not needed without readings."""
 
 
@@ -114,11 +116,16 @@ class Annual(Section):
     coverage_months: tuple[Month, Month] | None = None
     """The first and last month that dated values must cover. Default: all; [5, 9] for EPA's ozone."""
 
+    @property
+    def adds(self) -> bool:
+        """Whether a year's level is a total."""
+        return self.annual in ("sum", "count")
+
     def threshold(self) -> tuple[float, str | None] | None:
         """The value above which days are counted, and its unit; None when the level is no such count."""
         return None
 
-    def check_value(self, value: str | None, date: str | None) -> None:
+    def check_value(self, value: str | None, date: Parts | None) -> None:
         """For validators: rows are counted, or else they have a value."""
         if self.annual == "count" and (value is not None or date is None):
             raise ValueError('counts rows, with annual = "count". Map `date`, and no `value`.')

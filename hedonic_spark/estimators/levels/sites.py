@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hedonic_spark.estimators.exposure import expose_houses
+from hedonic_spark.estimators.levels.doubts import FAR_KM
 from hedonic_spark.estimators.levels.source import Levels, LevelSource
 from hedonic_spark.study.amenities import SiteAmenity
 
@@ -22,4 +23,4 @@ class SiteSource(LevelSource):
         placed = houses[["latitude", "longitude"]].notna().all(axis="columns").to_numpy()
         level, nearest_km = np.full((2, len(houses)), np.nan)
         level[placed], nearest_km[placed] = expose_houses(houses[placed], years[placed], self.sites, self.amenity)
-        return Levels(level, nearest_km)
+        return Levels(level, nearest_km, {"far_from_sites": nearest_km > FAR_KM})

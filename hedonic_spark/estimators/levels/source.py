@@ -22,6 +22,11 @@ class Levels:
     doubts: Mapping[str, np.ndarray] = field(default_factory=dict)
     """The houses that a warning counts, by its code."""
 
+    def counts(self) -> dict[str, int]:
+        """The houses with `no_level`, with a level of `zero`, and of each doubt."""
+        marked = {"no_level": np.isnan(self.level), "zero": self.level == 0, **self.doubts}
+        return {name: int(each.sum()) for name, each in marked.items()}
+
 
 @dataclass(frozen=True)
 class LevelSource(ABC):

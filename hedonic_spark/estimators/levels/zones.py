@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from hedonic_spark.estimators.levels.doubts import FAR_KM
 from hedonic_spark.estimators.levels.shapes import Shapes, near_box
 from hedonic_spark.estimators.levels.source import Levels, YearlySource, days_in, places_of
 from hedonic_spark.study.maps import ZoneAmenity
@@ -36,7 +37,9 @@ class ZoneSource(YearlySource):
         if self.amenity.measure == "start":
             return Levels(self._start_years(*places_of(houses)))
         found = super().expose(houses, years)
-        return Levels(found.level, found.level) if self.amenity.measure == "distance" else found
+        if self.amenity.measure == "distance":
+            return Levels(found.level, found.level, {"far_from_zones": found.level > FAR_KM})
+        return found
 
     def in_year(self, houses: pd.DataFrame, year: int) -> Levels:
         zones, days = self.zones(), days_in(houses, year)

@@ -57,8 +57,11 @@ _HEADERS = {
     "longitude": ("Longitude", "Site Longitude"),
 }
 HEADERS = [name for names in _HEADERS.values() for name in names]
-_MEAN, _HIGHEST, _SAMPLE = "Arithmetic Mean", "1st Max Value", "Sample Measurement"
-_SUMMARIES = r"arithmeticmean|\d(?:st|nd|rd|th)maxvalue|\d\dthpercentile|.*exceedancecount"
+MEAN = "Arithmetic Mean"
+_HIGHEST = ("1st Max Value", "first_max_value")  # in the files, and from the AQS API
+_SAMPLE = "Sample Measurement"
+_SUMMARIES = r"arithmeticmean|\w+(?:st|nd|rd|th)maxvalue|\w+thpercentile|.*exceedancecount"
+_TREND_STATISTIC = ("stat", "statistic")
 _EVENTS = {"": "none", "none": "none", "noevents": "none", "included": "included", "excluded": "excluded"}
 _EVENTS |= {"eventsincluded": "included", "eventsexcluded": "excluded"}
 _EVENTS |= {"concurredeventsexcluded": "concurred", "concurredexcluded": "concurred"}
@@ -77,7 +80,7 @@ def recognise(found: Described) -> Described | None:
         DOWNLOAD: dated and _concentration(layout),
         DAILY: dated and summarised,
         ANNUAL: _header(layout, "year") and summarised,
-        TRENDS: layout.find("aqs_site_id") and year_columns(layout, _TREND_VALUES),
+        TRENDS: layout.first(["aqs_site_id", *_TREND_STATISTIC]) and year_columns(layout, _TREND_VALUES),
     }
     title = next((title for title, fits in formats.items() if fits), None)
     return replace(found, layout=replace(layout, title=title)) if title else None
@@ -106,7 +109,7 @@ def columns(row: Row, readings: Readings, counts_days: bool) -> dict[str, Expr]:
         **row.coordinates(needed("latitude"), needed("longitude")),
     }
     if layout.title == TRENDS:
-        statistic = row.text("stat" if row.has("stat") else None)
+        statistic = row.text(layout.first(_TREND_STATISTIC))
         if readings.statistic is not None:
             row.keep(_folded(statistic).equals(folded(readings.statistic)))
         unit = lookup(code, _TREND_UNITS)
@@ -138,7 +141,7 @@ def without_events(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[Note]]:
     message = (
         f"{left:,} monitor-years have no row that excludes all events, so they keep some or all of them."
     )
-    return rows[best], [Note("events_kept", message, left)] * bool(left)
+    return rows[best], [Note("events_kept", message, left)] if left else []
 
 
 def first_pollutant(found: Described) -> str:
@@ -159,7 +162,8 @@ def _usual_statistic(layout: Layout, counts_days: bool) -> str:
     if layout.title == HOURLY:
         return _SAMPLE
     held = [name for name in layout.names if re.fullmatch(_SUMMARIES, folded(name))]
-    return _concentration(layout) or (held[0] if len(held) == 1 else _HIGHEST if counts_days else _MEAN)
+    usual = (layout.first(_HIGHEST) or _HIGHEST[0]) if counts_days else MEAN
+    return _concentration(layout) or (held[0] if len(held) == 1 else usual)
 
 
 def _folded(text: Expr) -> Expr:

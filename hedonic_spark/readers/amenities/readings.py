@@ -5,19 +5,21 @@ from collections.abc import Sequence
 import pandas as pd
 
 from hedonic_spark.estimators.result import Note
-from hedonic_spark.readers.amenities import epa, fbi, wide
-from hedonic_spark.readers.expressions import Expr, coalesce, literal, lookup, null, when
+from hedonic_spark.readers.amenities import epa, fbi, periods, wide
+from hedonic_spark.readers.expressions import Expr, any_of, coalesce, concat, literal, lookup, null, when
 from hedonic_spark.readers.layout import Described, folded
 from hedonic_spark.readers.mapped import names_in
 from hedonic_spark.readers.row import Reader, Row
-from hedonic_spark.readers.values import YEAR_ONLY
+from hedonic_spark.readers.maps.points import place_of
+from hedonic_spark.study.amenity_base import Crs
 from hedonic_spark.study.amenities import SiteAmenity
 from hedonic_spark.study.readings import ReadingColumns, Readings
-from hedonic_spark.study.units import FACTORS, UNIT_PATTERNS, concentration_unit
+from hedonic_spark.study.units import FACTORS, UNIT_PATTERNS, labelled_unit
 
 LABELS = ["pollutant", "standard", "statistic", "unit"]
 """What tells one series of readings from another."""
 HEADERS = [*epa.HEADERS, *fbi.HEADERS]
+_UNIT_HEADERS = ("unit", "units", "Units of Measure")
 _OPTIONAL = {
     **dict.fromkeys([*LABELS, "instrument", "event"], "string"),
     **dict.fromkeys(["coverage", "latitude", "longitude"], "double"),
@@ -32,7 +34,7 @@ def readings_reader(name: str, amenity: SiteAmenity) -> Reader:
 
     def rules(row: Row) -> dict[str, Expr]:
         if readings.columns is not None:
-            found = _mapped(row, readings.columns)
+            found = _mapped(row, readings.columns, readings.crs, converts=wanted_unit(amenity) is not None)
         elif row.layout.title.startswith(fbi.TITLE):
             found = fbi.columns(row, readings)
         else:
@@ -44,12 +46,9 @@ def readings_reader(name: str, amenity: SiteAmenity) -> Reader:
         return _in_unit(found, readings.unit, wanted_unit(amenity))
 
     def recognise(found: Described) -> Described:
-        if (named := readings.columns) is None:
-            found = _known_format(found, key, amenity, readings)
-        elif named.wide and not wide.year_columns(found.layout, named.value):
-            cause = f"has no column like `{named.value}`, which `{key}` needs."
-            raise found.file.error(cause, found.layout.suggest(named.value))
-        return found
+        if readings.columns is None:
+            return _known_format(found, key, amenity, readings)
+        return wide.requiring(readings.columns.value, key)(found)
 
     return Reader(
         key, rules, names_in(readings.columns) if readings.columns else HEADERS, readings, recognise
@@ -59,7 +58,7 @@ def readings_reader(name: str, amenity: SiteAmenity) -> Reader:
 def wanted_unit(amenity: SiteAmenity) -> str | None:
     """The unit of concentration that readings are put in: that of `days_over`, or else the amenity's."""
     threshold = amenity.threshold()
-    return threshold[1] if threshold else concentration_unit(amenity.unit)
+    return threshold[1] if threshold else labelled_unit(amenity.unit)
 
 
 def shape_of(readings: Readings, files: Sequence[Described]) -> str:
@@ -107,16 +106,29 @@ def _known_format(found: Described, key: str, amenity: SiteAmenity, readings: Re
     return cities
 
 
-def _mapped(row: Row, named: ReadingColumns) -> dict[str, Expr]:
-    site = row.required(named.site, row.identifier(named.site))
+def _mapped(row: Row, named: ReadingColumns, crs: Crs | None, converts: bool) -> dict[str, Expr]:
+    place = place_of(row, named, crs)
+    if named.site is None:
+        row.note(~place["latitude"].present(), "unplaced_sites", "have no coordinates, and are left out")
+        site = coalesce(concat(_rounded(place["latitude"]), " ", _rounded(place["longitude"])), "no place")
+    else:
+        site = row.required(named.site, row.identifier(named.site))
     row.known_by(site)
-    found = {"site": site, "instrument": row.key(named.instrument), "coverage": row.number(named.coverage)}
-    found |= row.coordinates(named.latitude, named.longitude)
-    if named.date is None:
-        return found | wide.value_columns(row, named.value)
-    date = row.required(named.date, row.date(named.date))
-    dated = date.where(~row.cell(named.date).matches(YEAR_ONLY))
-    return found | {"date": dated, "year": date.year(), "value": row.number(named.value)}
+    found = {
+        "site": site,
+        "event": row.key(named.event),
+        "instrument": row.key(named.instrument),
+        "coverage": row.number(named.coverage),
+    }
+    if converts and (header := row.layout.first(_UNIT_HEADERS)):
+        unit = row.text(header)
+        found["unit"] = unit.where(any_of(unit.lower().matches(each) for each in UNIT_PATTERNS.values()))
+    return found | place | periods.dated_values(row, named.date, named.value)
+
+
+def _rounded(degrees: Expr) -> Expr:
+    """In millionths of a degree, which Spark and Arrow write alike."""
+    return degrees.scaled_text(1e6)
 
 
 def _in_unit(found: dict[str, Expr], stated: str | None, wanted: str | None) -> dict[str, Expr]:

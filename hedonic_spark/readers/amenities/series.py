@@ -1,5 +1,6 @@
 """Make sure that an amenity's readings are one series, in the unit that the study expects."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 import pandas as pd
@@ -11,11 +12,13 @@ from hedonic_spark.readers.amenities.readings import LABELS, readings_reader, wa
 from hedonic_spark.readers.layout import Described, folded
 from hedonic_spark.readers.local import read_local
 from hedonic_spark.study.amenities import SiteAmenity
-from hedonic_spark.study.units import concentration_unit
+from hedonic_spark.study.units import concentration_unit, units_named
 
 WHOLE_BYTES = 50_000_000
 """Enough for a year of EPA's annual file, whose first rows do not show all that it holds."""
 _LISTED = 15
+_GASES = "ozone|(?<![a-z])o3|no2|nitrogendioxide"
+_MOST_PPM = 0.5  # of those gases, outdoor air has less than this many ppm, and more than this many ppb
 
 
 def check_series(name: str, amenity: SiteAmenity, rows: pd.DataFrame) -> None:
@@ -42,7 +45,9 @@ def unmatched_choice(name: str, amenity: SiteAmenity, files: Sequence[Described]
     """For readings that gave no rows: the first choice that the first file lacks, and what it has instead."""
     assert amenity.readings is not None
     readings, found = amenity.readings, files[0]
-    labels = ["pollutant", "standard", *["statistic"] * (found.layout.title == epa.TRENDS)]
+    labels = ["pollutant", "standard"]
+    if found.layout.title == epa.TRENDS:
+        labels.append("statistic")
     for label in (label for label in reversed(labels) if getattr(readings, label) is not None):
         chosen, readings = getattr(readings, label), readings.model_copy(update={label: None})
         reader = readings_reader(name, amenity.model_copy(update={"readings": readings}))
@@ -54,15 +59,38 @@ def unmatched_choice(name: str, amenity: SiteAmenity, files: Sequence[Described]
     return None
 
 
-def described_series(name: str, amenity: SiteAmenity, months: pd.DataFrame) -> list[Note]:
-    """Says what was measured, when the file and not the study's columns decided it."""
+def series_notes(name: str, amenity: SiteAmenity, months: pd.DataFrame) -> Iterator[Note]:
+    """What was measured, when the file decided it; and signs that it is not what the study says."""
     pollutant, standard, statistic, unit = (", ".join(held(months, label)) for label in LABELS)
-    if not statistic:
-        return []
     series = ", ".join(filter(None, [statistic, pollutant, standard]))
-    if amenity.days_over is not None:
-        return [Note("series", f"{name} counts the days over {amenity.days_over} of: {series}.")]
-    return [Note("series", f"{name} is read as: {series}{f', in {unit}' * bool(unit)}.")]
+    if amenity.days_over is None:
+        if statistic:
+            yield Note("series", f"{name} is read as: {series}{f', in {unit}' if unit else ''}.")
+        yield from _unit_doubts(name, amenity, unit, months)
+        return
+    if statistic:
+        yield Note("series", f"{name} counts the days over {amenity.days_over} of: {series}.")
+    assert amenity.readings is not None
+    if folded(statistic) == folded(epa.MEAN) and not amenity.readings.statistic and "24" not in standard:
+        message = f"The file has no day's highest value, so {name} counts the days whose mean is over."
+        yield Note("days_over_of_means", message)
+    if not months["days_over"].any():
+        message = f"No day of {name} is over {amenity.days_over}: the highest is {months['highest'].max():g}."
+        yield Note("no_days_over", message)
+
+
+def _unit_doubts(name: str, amenity: SiteAmenity, unit: str, months: pd.DataFrame) -> Iterator[Note]:
+    assert amenity.readings is not None
+    named, label = units_named(amenity.unit), f"{name} is labelled {amenity.unit!r}"
+    if concentration_unit(unit) and named and wanted_unit(amenity) is None:
+        yield Note("unit_label", f"{label}, but its levels are plain {unit}: that label converts nothing.")
+    typical = months["highest"].median()
+    subject = folded(f"{name} {amenity.readings.columns.value if amenity.readings.columns else ''}")
+    if not unit and re.search(_GASES, subject) and (wanted := wanted_unit(amenity)) in ("ppb", "ppm"):
+        likely = "ppm" if typical < _MOST_PPM else "ppb"
+        if likely != wanted:
+            remedy = f'If so, set amenities.{name}.readings.unit = "{likely}".'
+            yield Note("unit_label", f"{label}, but readings of about {typical:.2g} look like {likely}. {remedy}")
 
 
 def _has_no_dates(rows: pd.DataFrame) -> bool:
@@ -89,4 +117,5 @@ def _unit_problems(name: str, amenity: SiteAmenity, rows: pd.DataFrame) -> Itera
 
 
 def _listed(found: Sequence[str]) -> str:
-    return "; ".join(found[:_LISTED]) + f"; and {len(found) - _LISTED:,} more" * (len(found) > _LISTED)
+    more = f"; and {len(found) - _LISTED:,} more" if len(found) > _LISTED else ""
+    return "; ".join(found[:_LISTED]) + more

@@ -10,6 +10,7 @@ from hedonic_spark.readers.amenities import gazetteer
 from hedonic_spark.readers.expressions import Expr
 from hedonic_spark.readers.layout import Described
 from hedonic_spark.readers.mapped import names_in
+from hedonic_spark.readers.maps.points import has_shapes, place_of
 from hedonic_spark.readers.row import Reader, Row
 from hedonic_spark.study.readings import Sites
 
@@ -22,17 +23,17 @@ def sites_reader(amenity: str, sites: Sites) -> Reader:
     key, named = f"amenities.{amenity}.sites", sites.columns
 
     def rules(row: Row) -> dict[str, Expr]:
-        if named is None:
+        if named is None and not has_shapes(row.layout):
             return gazetteer.columns(row)
-        site = row.identifier(named.site)
-        if named.site is not None:
+        site = row.identifier(named.site if named else None)
+        if named is not None and named.site is not None:
             row.required(named.site, site)
-        place = row.coordinates(named.latitude, named.longitude)
+        place = place_of(row, named, sites.crs)
         row.note(~place["latitude"].present(), "unplaced_sites", "have no coordinates, and are left out")
         return {"site": site, **place}
 
     def recognise(found: Described) -> Described:
-        if known := (found if named else gazetteer.recognise(found)):
+        if known := (found if named or has_shapes(found.layout) else gazetteer.recognise(found)):
             return known
         remedy = f"Map `site`, `latitude` and `longitude` in `{key}.columns`."
         raise found.file.error("is not a Census gazetteer.", remedy)

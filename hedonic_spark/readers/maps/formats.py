@@ -5,7 +5,8 @@ import re
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from hedonic_spark.readers.files import InputFile, open_unpacked
+from hedonic_spark.readers.files import InputFile, members, open_unpacked
+from hedonic_spark.readers.maps.paths import main_files
 
 RASTERS = ("GeoTIFF", "NetCDF")
 VECTORS = ("GeoJSON", "shapefile", "GeoPackage", "GeoParquet")
@@ -15,6 +16,11 @@ _MAGIC = {
     "shapefile": (b"\x00\x00\x27\x0a",),
     "GeoPackage": (b"SQLite format 3",),
 }
+
+
+def is_gis(file: InputFile) -> bool:
+    """Whether it is, or holds, a file of polygons, lines or points."""
+    return any(map_format(part) in VECTORS for part in main_files(members(file)))
 
 
 def map_format(file: InputFile) -> str | None:

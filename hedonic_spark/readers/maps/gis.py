@@ -5,7 +5,7 @@ import json
 import warnings
 import zipfile
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import PurePosixPath
 
@@ -67,11 +67,6 @@ def read_features(
     summary = f"{kind}, {len(geometries):,} features, in {projection_name(crs)}"
     properties = properties[shaped].reset_index(drop=True)
     return Features(part, properties, geometries, summary, int(invalid.sum()), int((~shaped).sum()))
-
-
-def is_gis(file: InputFile) -> bool:
-    """Whether `read_features` is the reader for it."""
-    return any(map_format(part) in VECTORS for part in main_files(members(file)))
 
 
 def _chosen_part(file: InputFile, inside: Sequence[InputFile], key: str, layer: str | None) -> tuple[InputFile, str]:
@@ -183,9 +178,3 @@ def _in_degrees(file: InputFile, geometries: np.ndarray, crs: Crs, key: str) -> 
         return np.column_stack([np.where(west, longitude - 360, longitude), latitude])
 
     return shapely.transform(geometries, moved)
-
-
-def subset(features: Features, kept: np.ndarray) -> Features:
-    """The features marked in `kept`."""
-    properties = features.properties[kept].reset_index(drop=True)
-    return replace(features, properties=properties, geometries=features.geometries[kept])

@@ -31,7 +31,7 @@ def find_maps(path: str, key: str) -> tuple[InputFile, ...]:
     if not (mains := main_files(found)):
         remedy = f"Check `{key}`. Name a shapefile by its .shp, and give `{{month}}` a `{{year}}`."
         raise InputError("names no map.", remedy, path)
-    return (*mains, *(part for file in mains for part in _parts_beside(file, key)))
+    return (*mains, *(part for file in mains for part in parts_beside(file, key)))
 
 
 def main_files(files: Iterable[InputFile]) -> list[InputFile]:
@@ -73,7 +73,8 @@ def year_in(found: re.Match[str]) -> int | None:
     return int(slots["yy"]) + (2000 if int(slots["yy"]) < _CENTURY_PIVOT else 1900)
 
 
-def _parts_beside(file: InputFile, key: str) -> Iterator[InputFile]:
+def parts_beside(file: InputFile, key: str) -> Iterator[InputFile]:
+    """The files next to a shapefile or a GeoTIFF that belong to it."""
     stem, suffix = os.path.splitext(file.path)  # noqa: PTH122 - it may be a URI
     parts = {".shp": SHAPEFILE_PARTS, ".tif": (".tfw", ".tif.aux.xml")}.get(suffix.lower(), ())
     for part in parts:

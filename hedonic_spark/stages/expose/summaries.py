@@ -1,6 +1,6 @@
 """Aggregates of exposure, for the report and for warnings. None grows with the number of sales."""
 
-from collections.abc import Iterator
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -8,14 +8,20 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from hedonic_spark.errors import InputError
-from hedonic_spark.estimators.exposure import Sites, leave_one_site_out
+from hedonic_spark.estimators.exposure import leave_one_site_out
+from hedonic_spark.estimators.levels.doubts import DOUBTS, level_notes, misses_the_houses
+from hedonic_spark.estimators.levels.sites import SiteSource
+from hedonic_spark.estimators.levels.source import LevelSource
+from hedonic_spark.estimators.site_weights import site_notes
+from hedonic_spark.readers.amenities.screens import years_on_few_sites
 from hedonic_spark.estimators.result import Note, stack
 from hedonic_spark.stages.context import Context
 from hedonic_spark.study.schema import Study
 
 _AXES = ("latitude", "longitude")
 _MARGIN_DEGREES = 0.25  # sites this far outside a region's houses still count as its own
-_FAR_KM = 100
+_COUNTS = ("zero", *DOUBTS)
+_SITES_TO_JUDGE = 4
 _ELSEWHERE_KM = 2_000
 _CELLS_A_DEVIATION = 6
 
@@ -28,19 +34,35 @@ def extents(sample: DataFrame) -> pd.DataFrame:
     )
 
 
-def summarise(context: Context, exposed: DataFrame, sites: Sites, places: pd.DataFrame) -> int:
+def summarise(context: Context, exposed: DataFrame, sources: Mapping[str, LevelSource], places: pd.DataFrame) -> int:
     """Write the aggregates of the new exposures, and count sales with no level. Returns their rows."""
+    study = context.study
     sizes = context.spark.createDataFrame(_cell_sizes(places), "region string, height double, width double")
     years = _by_year(exposed)
-    if set(context.small("exposure_years")["region"]) <= set(
-        context.units
-    ):  # one remote region is no mistake
-        _refuse_sites_elsewhere(context.study, years)
-    for (region, amenity), own in years.groupby(["region", "amenity"]):
-        context.note(region, _notes(amenity, own))
+    # One remote region is no mistake, so only a run of all of them is judged.
+    if set(context.small("exposure_years")["region"]) <= set(context.units):
+        _refuse_maps_elsewhere(study, years)
+    for (region, name), own in years.groupby(["region", "amenity"]):
+        sales = int(own["rows"].sum())
+        counts = {"no_level": sales - int(own["sales"].sum()), **{code: int(own[code].sum()) for code in _COUNTS}}
+        context.note(region, level_notes(name, study.amenities[name], sales, counts))
+    cells = _cells(exposed.join(F.broadcast(sizes), "region", "inner")).toArrow().to_pandas()
     context.write("exposure_years", years)
-    context.write("exposure_cells", _cells(exposed.join(F.broadcast(sizes), "region", "inner")))
-    context.write("exposure_errors", stack(_errors(context.study, sites, places), []))
+    context.write("exposure_cells", cells)
+
+    errors = []
+    for name, source in sources.items():
+        if not isinstance(source, SiteSource) or source.amenity.measure != "level":
+            continue
+        for region, own in places.groupby("region"):
+            sites = {year: source.sites[year] for year in own["year"]}
+            near = {year: _among_houses(each, own) for year, each in sites.items()}
+            scores = leave_one_site_out([(sites[year], near[year]) for year in sites], source.amenity)
+            errors.append(scores.assign(region=region, amenity=name))
+            own_cells = cells[(cells["region"] == region) & (cells["amenity"] == name)]
+            context.note(region, site_notes(name, source.amenity, own_cells, sites), model=name)
+            context.note(region, _few_sites_near(name, near))
+    context.write("exposure_errors", stack(errors, []))
     return int(years["rows"].sum())
 
 
@@ -52,11 +74,12 @@ def _by_year(exposed: DataFrame) -> pd.DataFrame:
         F.count("*").alias("rows"),
         F.count("level").alias("sales"),
         F.sum("level").alias("total"),
-        F.count_if(F.col("nearest_km") > _FAR_KM).alias("far"),
+        F.count_if(F.col("level") == 0).alias("zero"),
+        *(F.count_if(code).alias(code) for code in DOUBTS),
         F.min("nearest_km").alias("nearest_km"),
     )
     years = values.groupBy("region", "amenity", "year").agg(
-        *(F.sum(name).alias(name) for name in ("rows", "sales", "far")),
+        *(F.sum(name).alias(name) for name in ("rows", "sales", *_COUNTS)),
         F.try_divide(F.sum("total"), F.sum("sales")).alias("mean"),
         F.percentile("rounded", 0.1, F.col("rows")).alias("low"),
         F.percentile("rounded", 0.9, F.col("rows")).alias("high"),
@@ -87,12 +110,13 @@ def _cells(exposed: DataFrame) -> DataFrame:
     return cells.agg(F.count_distinct("house").alias("houses"), F.avg("level").alias("level"))
 
 
-def _errors(study: Study, sites: Sites, places: pd.DataFrame) -> Iterator[pd.DataFrame]:
-    for region, own in places.groupby("region"):
-        for name, by_year in sites.items():
-            if study.amenities[name].measure == "level":
-                years = [(by_year[year], _among_houses(by_year[year], own)) for year in own["year"]]
-                yield leave_one_site_out(years, study.amenities[name]).assign(region=region, amenity=name)
+def _few_sites_near(name: str, near: Mapping[int, np.ndarray]) -> list[Note]:
+    """A national file may be full in a year in which a region's own sites are missing."""
+    counts = pd.Series({year: int(marked.sum()) for year, marked in near.items()})
+    said_at_ingest = all(marked.all() for marked in near.values())
+    if said_at_ingest or counts.max() < _SITES_TO_JUDGE:
+        return []
+    return years_on_few_sites(name, counts, " near the houses")
 
 
 def _among_houses(sites: pd.DataFrame, places: pd.DataFrame) -> np.ndarray:
@@ -103,21 +127,14 @@ def _among_houses(sites: pd.DataFrame, places: pd.DataFrame) -> np.ndarray:
     return inside
 
 
-def _refuse_sites_elsewhere(study: Study, years: pd.DataFrame) -> None:
-    for name, nearest_km in years.groupby("amenity")["nearest_km"].min().items():
-        if nearest_km > _ELSEWHERE_KM and study.amenities[name].radius_km is None:
+def _refuse_maps_elsewhere(study: Study, years: pd.DataFrame) -> None:
+    for name, own in years.groupby("amenity"):
+        amenity, nearest_km = study.amenities[name], own["nearest_km"].min()
+        if not own["sales"].any() and (problem := misses_the_houses(name, amenity)):
+            raise problem
+        if nearest_km > _ELSEWHERE_KM and getattr(amenity, "radius_km", None) is None:
             raise InputError(
-                f"No house is within {nearest_km:,.0f} km of a site.",
+                f"No house is within {nearest_km:,.0f} km of a site or zone.",
                 "Check both files for swapped latitude and longitude, or a longitude without its sign.",
                 place=f"amenities.{name}",
             )
-
-
-def _notes(amenity: str, years: pd.DataFrame) -> Iterator[Note]:
-    rows, far = int(years["rows"].sum()), int(years["far"].sum())
-    if missing := rows - int(years["sales"].sum()):
-        cause = "no site is in reach, or the value is not a number"
-        yield Note("no_level", f"{missing:,} of {rows:,} sales have no {amenity}: {cause}.", missing)
-    if far:
-        message = f"{far:,} of {rows:,} sales are over {_FAR_KM} km from every site of {amenity}."
-        yield Note("far_from_sites", f"{message} Consider `radius_km`.", far)

@@ -10,7 +10,7 @@ from pydantic_core import to_jsonable_python
 
 from hedonic_spark.errors import raise_all
 from hedonic_spark.readers.files import fingerprint
-from hedonic_spark.stages.ingest import amenities, cpi, mapped, migration, mortgages, sales
+from hedonic_spark.stages.ingest import amenities, cpi, mapped, maps, migration, mortgages, sales
 from hedonic_spark.stages.ingest.role import Finder, Input, Role
 from hedonic_spark.study.schema import Study
 
@@ -19,6 +19,7 @@ ROLES: tuple[Role, ...] = (
     sales.SALES,
     cpi.CPI,
     amenities.AMENITIES,
+    maps.MAPS,
     mortgages.MORTGAGES,
     mortgages.LENDER_NAMES,
     mapped.CHOICES,
