@@ -16,6 +16,7 @@ __all__ = [
     "SetupError",
     "StoreError",
     "__version__",
+    "expose",
     "fit_demand",
     "fit_migration",
     "fit_prices",
@@ -28,12 +29,14 @@ __all__ = [
 
 # Every executor and command imports this package, so each function is loaded on first use.
 _MODULES = {
+    "exposure": ("expose",),
     "fits": ("fit_demand", "fit_migration", "fit_prices", "value_policy"),
     "runs": ("open_store", "run"),
     "simulated": ("simulate_files", "simulate_frames"),
 }
 
 if TYPE_CHECKING:
+    from hedonic_spark._api.exposure import expose
     from hedonic_spark._api.fits import fit_demand, fit_migration, fit_prices, value_policy
     from hedonic_spark._api.runs import open_store, run
     from hedonic_spark._api.simulated import simulate_files, simulate_frames

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from hedonic_spark._api.frames import houses_frame
+from hedonic_spark._api.frames import own_copy
 from hedonic_spark.errors import InputError, raise_all
 from hedonic_spark.estimators.exposure import sites_by_year
 from hedonic_spark.estimators.extremes import extreme_note, extremes_among
@@ -24,6 +24,7 @@ from hedonic_spark.readers.amenities.preparation import prepared
 from hedonic_spark.readers.amenities.readings import readings_reader
 from hedonic_spark.readers.amenities.sites import placed_sites, sites_reader
 from hedonic_spark.readers.files import InputFile, members
+from hedonic_spark.readers.frames import FrameReader
 from hedonic_spark.readers.local import local_problems, read_local
 from hedonic_spark.readers.maps.forms import map_reader
 from hedonic_spark.readers.maps.paths import find_maps
@@ -93,7 +94,7 @@ def expose(houses: pd.DataFrame, *, name: str = "amenity", **settings: Any) -> E
     if amenity.column is not None:
         raise InputError("`column` names a level that the frame already has.", "Use that column as it is.")
     match = amenity.areas.match if isinstance(amenity, AreaAmenity) else None
-    rows, notes = houses_frame(houses, [match] if match else ["latitude", "longitude"])
+    rows, notes = _typed(houses, match)
     dated = "year" in rows
     years = rows["year"].to_numpy(float) if dated else np.full(len(rows), _ANY_YEAR)
     known = np.isfinite(years)
@@ -104,7 +105,11 @@ def expose(houses: pd.DataFrame, *, name: str = "amenity", **settings: Any) -> E
         reader = map_reader(name, amenity)
         files = reader.find()
         contents = reader.read(files, partial(_read, notes))
-        changes = (contents.changes or len(contents.years) > 1) and amenity.year is None and amenity.measure != "start"
+        changes = (
+            (contents.changes or len(contents.years) > 1)
+            and amenity.year is None
+            and amenity.measure != "start"
+        )
         if not dated:
             years[:] = min(contents.years, default=_ANY_YEAR)
         reader.require(contents.years, needed if dated else [int(years.max(initial=0))])
@@ -125,6 +130,20 @@ def expose(houses: pd.DataFrame, *, name: str = "amenity", **settings: Any) -> E
     return Exposure(pd.Series(level, houses.index, name=name), tuple(notes))
 
 
+def _typed(houses: object, match: str | None) -> tuple[pd.DataFrame, list[Note]]:
+    reader, place = FrameReader(), ["latitude", "longitude"]
+    rows = own_copy(houses, "houses", place if match is None else [match])
+    if match is None:
+        rows[place] = reader.coordinates(rows["latitude"], rows["longitude"])
+    if "date" in rows:
+        rows["date"] = reader.dates(rows["date"])
+    if "year" in rows:
+        rows["year"] = reader.numbers(rows["year"])
+    elif "date" in rows:
+        rows["year"] = rows["date"].dt.year
+    return rows, reader.notes
+
+
 def _with_text_paths(settings: Any) -> Any:
     if isinstance(settings, dict):
         return {key: _with_text_paths(value) for key, value in settings.items()}
@@ -138,10 +157,14 @@ def _read(notes: list[Note], reader: Reader, files: Sequence[InputFile]) -> pd.D
     share = Study.model_fields["max_reject_share"].default
     raise_all([problem for each in readings for problem in local_problems(reader, each, share)])
     notes += notes_of(reader, [each.tally for each in readings])
-    return pa.concat_tables([each.rows for each in readings], promote_options="default").to_pandas(date_as_object=False)
+    return pa.concat_tables([each.rows for each in readings], promote_options="default").to_pandas(
+        date_as_object=False
+    )
 
 
-def _site_source(name: str, amenity: SiteAmenity, years: set[int] | None, notes: list[Note]) -> tuple[LevelSource, bool]:
+def _site_source(
+    name: str, amenity: SiteAmenity, years: set[int] | None, notes: list[Note]
+) -> tuple[LevelSource, bool]:
     """The source, and whether it changes over time."""
     levels = None
     if (sites := amenity.sites) is not None:
@@ -154,7 +177,9 @@ def _site_source(name: str, amenity: SiteAmenity, years: set[int] | None, notes:
         described = [reader.describe(part) for file in files for part in members(file)]
         rows, _, said = prepared(name, amenity, _read(notes, reader, files), described)
         if (months := monthly(name, amenity, rows)).empty:
-            raise InputError("gives no readings.", "Check its `columns`, `keep` and `pollutant`.", readings.path)
+            raise InputError(
+                "gives no readings.", "Check its `columns`, `keep` and `pollutant`.", readings.path
+            )
         found = site_levels(name, amenity, months, levels)
         levels = found.levels
         notes += [*said, *found.notes]

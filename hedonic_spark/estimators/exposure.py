@@ -67,7 +67,9 @@ def expose_houses(
     return (distance if amenity.measure == "distance" else level), distance
 
 
-def leave_one_site_out(years: Iterable[tuple[pd.DataFrame, np.ndarray]], amenity: SiteAmenity) -> pd.DataFrame:
+def leave_one_site_out(
+    years: Iterable[tuple[pd.DataFrame, np.ndarray]], amenity: SiteAmenity
+) -> pd.DataFrame:
     """Errors of the study's rule and of the usual others, predicting each site from the rest.
 
     `years` gives each year's sites, and a mask of those to predict.

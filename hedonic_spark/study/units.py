@@ -10,7 +10,9 @@ UNIT_PATTERNS = {
 }
 """How each is spelt, in lower case."""
 FACTORS = {("ppm", "ppb"): 1e3, ("ppb", "ppm"): 1e-3, ("mg/m3", "ug/m3"): 1e3, ("ug/m3", "mg/m3"): 1e-3}
-_NOT_A_CONCENTRATION = r"[\d.] ?(?:pp|parts|[uµμm]g|mi)|\b(?:days|hours|over|above|log|ln|tens|hundreds|squared)\b"
+_NOT_A_CONCENTRATION = (
+    r"[\d.] ?(?:pp|parts|[uµμm]g|mi)|\b(?:days|hours|over|above|log|ln|tens|hundreds|squared)\b"
+)
 
 
 def concentration_unit(text: str | None) -> str | None:
@@ -22,7 +24,9 @@ def concentration_unit(text: str | None) -> str | None:
 def units_named(label: str | None) -> list[str]:
     """Each unit of concentration that a label mentions, as in `days over 70 ppb`."""
     spelt = re.sub(r"\\mu ?", "u", (label or "").lower()).replace("g m-3", "g/m3")
-    return [unit for unit, pattern in UNIT_PATTERNS.items() if re.search(rf"\b{pattern[1:-1]}v?(?!\w)", spelt)]
+    return [
+        unit for unit, pattern in UNIT_PATTERNS.items() if re.search(rf"\b{pattern[1:-1]}v?(?!\w)", spelt)
+    ]
 
 
 def labelled_unit(label: str | None) -> str | None:

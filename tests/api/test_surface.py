@@ -11,6 +11,7 @@ from tests.processes import ROOT, run
 
 ERRORS = ["EstimationError", "HedonicError", "InputError", "SetupError", "StoreError"]
 SIGNATURES = {
+    "expose": "(houses, *, name='amenity', **settings)",
     "run": "(study, store, *, until='report', force=False, report=None, quiet=False)",
     "open_store": "(store, run=None, spark=None)",
     "fit_prices": "(sales, *, rent_rate=0.05, kind=None, **settings)",

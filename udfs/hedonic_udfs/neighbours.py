@@ -58,7 +58,7 @@ def sums_within(
     weights: np.ndarray | None = None,
     days: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None,
 ) -> np.ndarray:
-    """For each house, the sum of `weights` (by default, the count) of the points within a great-circle radius.
+    """For each house, the sum of `weights` (by default, the count) of points within a great-circle radius.
 
     `houses` and `points` are latitudes and longitudes. `days` gives each point's day, and each house's first
     and last: other points do not count for it.
@@ -135,7 +135,9 @@ def _half_width(room: float, cosines: float) -> int:
 
 
 @kernel
-def _sums_within(houses: tuple, points: tuple, weights: np.ndarray, times: tuple, radius: float) -> np.ndarray:
+def _sums_within(
+    houses: tuple, points: tuple, weights: np.ndarray, times: tuple, radius: float
+) -> np.ndarray:
     latitudes, house_steps, house_vectors = houses
     steps, starts, edges, vectors = points
     point_day, first_day, last_day = times

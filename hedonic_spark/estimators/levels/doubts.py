@@ -1,4 +1,4 @@
-"""What a user must hear about the levels that houses got. The stage, the preflight and Python all say it so."""
+"""What the stage, the preflight and the Python function say about the levels that houses got."""
 
 from collections.abc import Iterator, Mapping
 
@@ -12,7 +12,9 @@ DOUBTS = {
     "far_from_sites": f"are over {FAR_KM} km from every site of {{name}}. Consider `radius_km`.",
     "far_from_zones": f"are over {FAR_KM} km from every zone of {{name}}, whose map may not cover them.",
     "overlapping_areas": "lie in several areas of {name}, which overlap. Each takes the first id.",
-    "circle_partly_outside": "have a circle that is partly outside the area of {name}'s events, so their counts may be too low.",
+    "circle_partly_outside": (
+        "have a circle that is partly outside the area of {name}'s events, so their counts may be too low."
+    ),
     "window_partly_outside": (
         "have a window that is partly outside the dates of {name}'s events. Their counts are too low, and "
         "those with less than `min_coverage` of it have no level."

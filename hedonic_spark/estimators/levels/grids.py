@@ -81,7 +81,9 @@ class GridSource(YearlySource):
                 row, column = rows[own] - window[0].start, columns[own] - window[1].start
                 level[own] = values[row.astype(np.int64), column.astype(np.int64)]
                 if self.amenity.radius_km is not None:
-                    means = _means_within(raster, window, values, (latitude[own], longitude[own]), self.amenity.radius_km)
+                    means = _means_within(
+                        raster, window, values, (latitude[own], longitude[own]), self.amenity.radius_km
+                    )
                     level[own] = np.where(np.isnan(means), level[own], means)
                 elif self.amenity.sampling == "bilinear":
                     level[own] = np.where(np.isnan(level[own]), np.nan, _bilinear(values, row, column))
@@ -93,7 +95,7 @@ class GridSource(YearlySource):
             return 1
         shortest_km = min(_cell_sides_km(raster, rows, columns))
         if self.amenity.radius_km > MOST_CELLS_A_RADIUS * shortest_km:
-            cause = f"A `radius_km` of {self.amenity.radius_km:g} spans over {MOST_CELLS_A_RADIUS} cells of the grid."
+            cause = f"`radius_km` spans over {MOST_CELLS_A_RADIUS} cells of the grid."
             raise InputError(cause, "Use a smaller radius, or a coarser grid.", self.amenity.grid.path)
         return int(1.25 * self.amenity.radius_km / shortest_km) + 2  # cells shrink and skew across a window
 
@@ -143,9 +145,15 @@ def _bilinear(values: np.ndarray, row: np.ndarray, column: np.ndarray) -> np.nda
 
 
 def _means_within(
-    raster: Raster, window: Window, values: np.ndarray, houses: tuple[np.ndarray, np.ndarray], radius_km: float
+    raster: Raster,
+    window: Window,
+    values: np.ndarray,
+    houses: tuple[np.ndarray, np.ndarray],
+    radius_km: float,
 ) -> np.ndarray:
     rows, columns = np.nonzero(~np.isnan(values))
     centres = raster.places(rows + window[0].start + 0.5, columns + window[1].start + 0.5)
     with np.errstate(invalid="ignore"):
-        return sums_within(houses, centres, radius_km, values[rows, columns]) / sums_within(houses, centres, radius_km)
+        return sums_within(houses, centres, radius_km, values[rows, columns]) / sums_within(
+            houses, centres, radius_km
+        )

@@ -33,7 +33,9 @@ class Shapes:
         house, part = self._parts_holding(latitude, longitude)
         return house, self._owners[part]
 
-    def first_holding(self, latitude: np.ndarray, longitude: np.ndarray, ranks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def first_holding(
+        self, latitude: np.ndarray, longitude: np.ndarray, ranks: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The lowest of `ranks` among the features that hold each house, or -1; and where they overlap.
 
         A house on a shared border is in no overlap.
@@ -47,7 +49,9 @@ class Shapes:
         overlap[others[shapely.contains_xy(self._parts[rivals], longitude[others], latitude[others])]] = True
         return np.where(lowest == none, -1, lowest), overlap
 
-    def near_box(self, latitude: np.ndarray, longitude: np.ndarray, km: float, among: np.ndarray) -> np.ndarray:
+    def near_box(
+        self, latitude: np.ndarray, longitude: np.ndarray, km: float, among: np.ndarray
+    ) -> np.ndarray:
         """Houses that may be within `km` of the features marked in `among`, by the box round them all."""
         boxes = self._boxes[among[self._owners]]
         if not len(boxes):
@@ -119,7 +123,12 @@ def near_box(latitude: np.ndarray, longitude: np.ndarray, box: np.ndarray, km: f
     west, south, east, north = box
     rise = km / KM_A_DEGREE
     run = rise / np.cos(np.radians(min(max(-south, north) + rise, 89.9)))
-    return (latitude >= south - rise) & (latitude <= north + rise) & (longitude >= west - run) & (longitude <= east + run)
+    return (
+        (latitude >= south - rise)
+        & (latitude <= north + rise)
+        & (longitude >= west - run)
+        & (longitude <= east + run)
+    )
 
 
 def _northing(latitude: np.ndarray) -> np.ndarray:

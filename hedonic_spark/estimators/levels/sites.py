@@ -22,5 +22,7 @@ class SiteSource(LevelSource):
     def expose(self, houses: pd.DataFrame, years: np.ndarray) -> Levels:
         placed = houses[["latitude", "longitude"]].notna().all(axis="columns").to_numpy()
         level, nearest_km = np.full((2, len(houses)), np.nan)
-        level[placed], nearest_km[placed] = expose_houses(houses[placed], years[placed], self.sites, self.amenity)
+        level[placed], nearest_km[placed] = expose_houses(
+            houses[placed], years[placed], self.sites, self.amenity
+        )
         return Levels(level, nearest_km, {"far_from_sites": nearest_km > FAR_KM})

@@ -58,7 +58,7 @@ class LevelSource(ABC):
 
 @dataclass(frozen=True)
 class YearlySource(LevelSource):
-    """A source that has a map a year. A window averages a house's levels over the years in which it has one."""
+    """A source with a map a year. A window averages over the years in which a house has a level."""
 
     @abstractmethod
     def in_year(self, houses: pd.DataFrame, year: int) -> Levels:
@@ -104,7 +104,9 @@ def days_in(houses: pd.DataFrame, year: int) -> np.ndarray:
     return days
 
 
-def require_years(name: str, amenity: AmenityBase, held: Collection[int], years: Iterable[int], path: str) -> None:
+def require_years(
+    name: str, amenity: AmenityBase, held: Collection[int], years: Iterable[int], path: str
+) -> None:
     """Raise when a year of sale, or of its window, is not among those `held`."""
     if missing := {each for year in years for each in amenity.window_years(year)}.difference(held):
         remedy = (

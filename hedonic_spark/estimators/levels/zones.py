@@ -57,7 +57,9 @@ class ZoneSource(YearlySource):
             level[(level == 0) & ~near_box(latitude, longitude, zones.box, REACH_KM)] = np.nan
         return Levels(level)
 
-    def _inside(self, zones: DatedZones, latitude: np.ndarray, longitude: np.ndarray, among: np.ndarray) -> np.ndarray:
+    def _inside(
+        self, zones: DatedZones, latitude: np.ndarray, longitude: np.ndarray, among: np.ndarray
+    ) -> np.ndarray:
         radius_km, inside = self.amenity.radius_km, np.zeros(len(latitude), bool)
         near = np.flatnonzero(zones.shapes.near_box(latitude, longitude, radius_km or 0, among))
         if radius_km is not None:
@@ -72,5 +74,7 @@ class ZoneSource(YearlySource):
         first_years = zones.first_day.astype("datetime64[D]").astype("datetime64[Y]").astype(int) + 1970
         for year in np.unique(first_years):
             waiting = np.flatnonzero(np.isnan(start))
-            start[waiting[self._inside(zones, latitude[waiting], longitude[waiting], first_years == year)]] = year
+            start[
+                waiting[self._inside(zones, latitude[waiting], longitude[waiting], first_years == year)]
+            ] = year
         return start

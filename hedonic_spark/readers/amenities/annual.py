@@ -71,12 +71,14 @@ def _level(annual: pd.DataFrame, rule: Annual) -> pd.Series:
 
 
 def _without_overlap(name: str, months: pd.DataFrame) -> tuple[pd.DataFrame, list[Note]]:
-    """Files that share days are overlapping downloads when they agree on them, and otherwise parts of a sum."""
+    """Files that share days are overlapping downloads if they agree on them, or else parts of a sum."""
     if not (shared := round(months["shared"].sum())):
         return months, []
     opening = f"{shared:,} values of {name} are for a place and date that several files have"
     if months["agreed"].sum() >= _SAME_DOWNLOAD * shared:
         note = Note("overlapping_files", f"{opening}. The files agree, so each counts once.", shared)
         return months.assign(total=months["total_once"]), [note]
-    message = f"{opening}. The files differ, so they are added. If one is a revision, remove the other's rows."
+    message = (
+        f"{opening}. The files differ, so they are added. If one is a revision, remove the other's rows."
+    )
     return months, [Note("files_added", message, shared)]

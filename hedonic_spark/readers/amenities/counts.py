@@ -17,7 +17,9 @@ def each_once(name: str, rows: pd.DataFrame, alike: Sequence[str]) -> tuple[pd.D
     # Some agencies start their numbers again each year, and those are different events.
     repeated = named & rows.duplicated(["event", "year"]) if named.any() else named
     if count := int(repeated.sum()):
-        notes.append(Note("repeated_events", f"{count:,} rows of {name} share another's event, and count once.", count))
+        notes.append(
+            Note("repeated_events", f"{count:,} rows of {name} share another's event, and count once.", count)
+        )
     rows = rows[~repeated]
     if rows["file"].nunique() > 1:
         keys = [*alike, "event"]
@@ -51,14 +53,20 @@ def monthly_counts(rows: pd.DataFrame) -> pd.DataFrame:
     if dated:
         days = pd.to_datetime(rows["date"]).to_numpy("datetime64[D]")
         period = days.astype("datetime64[M]")
-        every = np.arange(period.min().astype("datetime64[Y]"), period.max().astype("datetime64[Y]") + 1, dtype="datetime64[M]")
+        every = np.arange(
+            period.min().astype("datetime64[Y]"),
+            period.max().astype("datetime64[Y]") + 1,
+            dtype="datetime64[M]",
+        )
         first, following = (each.astype("datetime64[D]").astype(np.int64) for each in (every, every + 1))
         every = every[CoveredDays.told_from(days.astype(np.int64)).share(first, following - 1) == 1]
     else:
         period = (rows["year"].to_numpy(np.int64) - 1970).astype("datetime64[Y]")
         every = np.unique(period)
     counts = rows.groupby([rows["site"].to_numpy(), period.astype("datetime64[s]")]).size()
-    cells = pd.MultiIndex.from_product([counts.index.levels[0], every.astype("datetime64[s]")], names=["site", "date"])
+    cells = pd.MultiIndex.from_product(
+        [counts.index.levels[0], every.astype("datetime64[s]")], names=["site", "date"]
+    )
     counts = counts.reindex(cells, fill_value=0).astype(float).reset_index(name="value")
     counts["year"] = counts["date"].dt.year
 

@@ -71,7 +71,9 @@ def coverage_notes(
             how = f"No {place} reaches {least}, so the year is left out"
         notes.append(Note("part_year", f"{year} is a part year of {name}: {sign}. {how}."))
     if thin := int((~covered).sum()):
-        message = f"{thin:,} of {len(covered):,} {place}-years of {name} fall short of {least}, and are left out."
+        message = (
+            f"{thin:,} of {len(covered):,} {place}-years of {name} fall short of {least}, and are left out."
+        )
         notes.append(Note("low_coverage", message, thin))
     if rule.adds and (short := int((covered & (annual["months"] < 12)).sum())):
         message = f"{short:,} {place}-years of {name} lack months. Totals are scaled to 12 months."

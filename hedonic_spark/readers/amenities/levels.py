@@ -15,7 +15,9 @@ from hedonic_spark.study.amenities import SiteAmenity
 _LISTED = 25
 
 
-def site_levels(name: str, amenity: SiteAmenity, months: pd.DataFrame, sites: pd.DataFrame | None) -> AnnualLevels:
+def site_levels(
+    name: str, amenity: SiteAmenity, months: pd.DataFrame, sites: pd.DataFrame | None
+) -> AnnualLevels:
     """Each site's annual level, where its readings cover enough of the year and it has a place."""
     months = months.assign(key=site_keys(months["site"])).sort_values("site", kind="stable")
     months["site"] = months.groupby("key")["site"].transform("last")  # windows join years by spelling
@@ -32,7 +34,10 @@ def site_levels(name: str, amenity: SiteAmenity, months: pd.DataFrame, sites: pd
         notes += said
     notes += _unplaced(name, levels)
     placed = levels.dropna(subset=PLACE)[["site", "year", "level", *PLACE]]
-    notes += [*screens.lost_signs(name, placed), *screens.years_on_few_sites(name, placed.groupby("year").size())]
+    notes += [
+        *screens.lost_signs(name, placed),
+        *screens.years_on_few_sites(name, placed.groupby("year").size()),
+    ]
     return replace(found, levels=placed, notes=notes)
 
 
@@ -42,7 +47,9 @@ def _unplaced(name: str, levels: pd.DataFrame) -> list[Note]:
     listed = "; ".join(lost[:_LISTED])
     if levels["latitude"].isna().all():
         remedy = "Check that readings and sites name them alike, and that the coordinates are filled in."
-        raise InputError(f"No site of the readings has coordinates: {listed}.", remedy, place=f"amenities.{name}")
+        raise InputError(
+            f"No site of the readings has coordinates: {listed}.", remedy, place=f"amenities.{name}"
+        )
     if len(lost) > _LISTED:
         listed += f"; and {len(lost) - _LISTED:,} more, which are in `readings` but not `site_levels`"
     message = f"{len(lost):,} sites of {name} have readings but no place, and are left out: {listed}."

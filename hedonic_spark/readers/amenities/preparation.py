@@ -21,7 +21,9 @@ def prepared(
     rows, notes = tidied(rows, readings, files)
     if amenity.annual == "count":
         rows, said = each_once(name, rows, ["site", "date", "year"])
-        blank = dict.fromkeys([*LABELS, "instrument", "file"], "") | dict.fromkeys(["coverage", "changed"], float("nan"))
+        blank = dict.fromkeys([*LABELS, "instrument", "file"], "") | dict.fromkeys(
+            ["coverage", "changed"], float("nan")
+        )
         return monthly_counts(rows).assign(**blank), pd.DataFrame(), notes + said
     screens.refuse_record_numbers(name, amenity, rows)
     key = f"amenities.{name}.readings.drop_extremes"

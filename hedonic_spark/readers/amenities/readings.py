@@ -9,10 +9,10 @@ from hedonic_spark.readers.amenities import epa, fbi, periods, wide
 from hedonic_spark.readers.expressions import Expr, any_of, coalesce, concat, literal, lookup, null, when
 from hedonic_spark.readers.layout import Described, folded
 from hedonic_spark.readers.mapped import names_in
-from hedonic_spark.readers.row import Reader, Row
 from hedonic_spark.readers.maps.points import place_of
-from hedonic_spark.study.amenity_base import Crs
+from hedonic_spark.readers.row import Reader, Row
 from hedonic_spark.study.amenities import SiteAmenity
+from hedonic_spark.study.amenity_base import Crs
 from hedonic_spark.study.readings import ReadingColumns, Readings
 from hedonic_spark.study.units import FACTORS, UNIT_PATTERNS, labelled_unit
 

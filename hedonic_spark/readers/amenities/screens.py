@@ -19,17 +19,27 @@ _MIRROR_DEGREES = 3
 _FEW_SITES = 0.5
 _NEIGHBOURING_YEARS = 3
 _LISTED = 10
-_RECORD_NUMBER = re.compile(r"(?i:(?:^|[^a-z])(?:id|key|num|number|no|nbr)$|^(?:object|row|record|case)_?id$)|[a-z]I[Dd]$")
+_RECORD_NUMBER = re.compile(
+    r"(?i:(?:^|[^a-z])(?:id|key|num|number|no|nbr)$|^(?:object|row|record|case)_?id$)|[a-z]I[Dd]$"
+)
 
 
-def screened_rows(name: str, rows: pd.DataFrame, key: str, drop: bool) -> tuple[pd.DataFrame, pd.DataFrame, list[Note]]:
+def screened_rows(
+    name: str, rows: pd.DataFrame, key: str, drop: bool
+) -> tuple[pd.DataFrame, pd.DataFrame, list[Note]]:
     """The rows, less the extreme ones if they are to be dropped; those for `suspect_rows`; and their note."""
     extreme, fences = extremes_among(rows["value"])
     if not extreme.any():
         return rows, pd.DataFrame(), []
     found = rows[extreme].sort_values("value", key=abs, ascending=False, kind="stable").head(MOST_LISTED)
-    suspects = found.filter(["file", "line", "site", "year", "value"]).assign(reason="extreme_values", column=name, low=fences.low, high=fences.high)
-    return rows[~extreme] if drop else rows, suspects, [extremes_note(name, int(extreme.sum()), fences, key, drop)]
+    suspects = found.filter(["file", "line", "site", "year", "value"]).assign(
+        reason="extreme_values", column=name, low=fences.low, high=fences.high
+    )
+    return (
+        rows[~extreme] if drop else rows,
+        suspects,
+        [extremes_note(name, int(extreme.sum()), fences, key, drop)],
+    )
 
 
 def extremes_note(name: str, count: int, fences: Fences, key: str, drop: bool) -> Note:
@@ -49,7 +59,9 @@ def refuse_record_numbers(name: str, amenity: SiteAmenity, rows: pd.DataFrame) -
         dense = np.ptp(values) < 0.1 * values.min() or values.is_monotonic_increasing
         if dense and (values % 1 == 0).all():
             remedy = f'To count rows, remove `value` and set annual = "count" under [amenities.{name}].'
-            raise InputError(f"has record numbers in `{header}`, not readings.", remedy, amenity.readings.path)
+            raise InputError(
+                f"has record numbers in `{header}`, not readings.", remedy, amenity.readings.path
+            )
 
 
 def sites_in_two_places(name: str, amenity: SiteAmenity, months: pd.DataFrame) -> list[Note]:
@@ -60,7 +72,7 @@ def sites_in_two_places(name: str, amenity: SiteAmenity, months: pd.DataFrame) -
     across = (years["east"] - years["west"]) * np.cos(np.radians(years["north"]))
     km = (np.hypot(years["north"] - years["south"], across) * _KM_A_DEGREE).groupby("site").max()
     remedy = (
-        "If they are different sites, map `site` to a list of columns that tells them apart, or leave it out. "
+        "If they are different sites, map `site` to columns that tell them apart, or leave it out. "
         "Otherwise mend the coordinates; a longitude may have lost its minus sign."
     )
     if not amenity.adds and km.max() > _ONE_BEAT_KM:
@@ -78,12 +90,18 @@ def lost_signs(name: str, sites: pd.DataFrame) -> list[Note]:
     """Sites across the world from the rest, which a change of sign would put among them."""
     places, notes = sites.drop_duplicates(["site", *PLACE]), []
     for axis in PLACE:
-        usual = 1 if (places[axis] > 0).mean() > 0.5 or (axis == "latitude" and (places[axis] > 0).mean() == 0.5) else -1
+        usual = (
+            1
+            if (places[axis] > 0).mean() > 0.5 or (axis == "latitude" and (places[axis] > 0).mean() == 0.5)
+            else -1
+        )
         others, strays = places[places[axis] * usual > 0], places[places[axis] * usual < 0]
         if others.empty or strays.empty or len(strays) > max(_LISTED, 0.1 * len(places)):
             continue
         mirrored = strays.assign(**{axis: -strays[axis]})
-        lost = (_degrees_to(mirrored, others) < _MIRROR_DEGREES) & (_degrees_to(strays, others) > 3 * _MIRROR_DEGREES)
+        lost = (_degrees_to(mirrored, others) < _MIRROR_DEGREES) & (
+            _degrees_to(strays, others) > 3 * _MIRROR_DEGREES
+        )
         if len(named := strays.loc[lost, "site"].unique()):
             message = (
                 f"The {axis} of {len(named):,} of the sites of {name} seems to have the wrong sign, so they "

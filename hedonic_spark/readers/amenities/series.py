@@ -90,7 +90,9 @@ def _unit_doubts(name: str, amenity: SiteAmenity, unit: str, months: pd.DataFram
         likely = "ppm" if typical < _MOST_PPM else "ppb"
         if likely != wanted:
             remedy = f'If so, set amenities.{name}.readings.unit = "{likely}".'
-            yield Note("unit_label", f"{label}, but readings of about {typical:.2g} look like {likely}. {remedy}")
+            yield Note(
+                "unit_label", f"{label}, but readings of about {typical:.2g} look like {likely}. {remedy}"
+            )
 
 
 def _has_no_dates(rows: pd.DataFrame) -> bool:

@@ -27,7 +27,9 @@ def year_columns(layout: Layout, template: str) -> dict[int, str]:
 
 def value_columns(row: Row, template: str | None, ours: str = "value") -> dict[str, Expr]:
     """`value1990`, `value1991` and so on."""
-    return {f"{ours}{year}": row.number(name) for year, name in year_columns(row.layout, template or "").items()}
+    return {
+        f"{ours}{year}": row.number(name) for year, name in year_columns(row.layout, template or "").items()
+    }
 
 
 def requiring(template: str | None, key: str) -> Callable[[Described], Described]:

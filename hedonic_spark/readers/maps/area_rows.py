@@ -30,14 +30,26 @@ def areas_reader(key: str, areas: Areas, headed: bool = False) -> Reader:
     def rules(row: Row) -> dict[str, Expr]:
         used = [*names_in(named), *wide.year_columns(row.layout, named.value or "").values()]
         taken = {at for name in used for at in row.layout.find(name)}
-        others = [name for at, name in enumerate(row.layout.names) if at not in taken and len(row.layout.find(name)) == 1]
+        others = [
+            name
+            for at, name in enumerate(row.layout.names)
+            if at not in taken and len(row.layout.find(name)) == 1
+        ]
         labels = [row.cell(name) for name in others[:_MOST_LABELS] if name and named.value is not None]
-        people = wide.value_columns(row, named.population, "population") if has_year_slot(named.population) else {"population": row.number(named.population)}
+        people = (
+            wide.value_columns(row, named.population, "population")
+            if has_year_slot(named.population)
+            else {"population": row.number(named.population)}
+        )
         return {
             "site": row.key(named.area),
             "event": row.key(named.event),
-            "kind": concat("", *(part for label in labels for part in (label, "|"))).digest() if labels else literal(""),
-            "total": coalesce(any_of(label.matches(_TOTAL) for label in labels), False) if labels else literal(False),
+            "kind": concat("", *(part for label in labels for part in (label, "|"))).digest()
+            if labels
+            else literal(""),
+            "total": coalesce(any_of(label.matches(_TOTAL) for label in labels), False)
+            if labels
+            else literal(False),
             "chosen": row_is_chosen(row, areas.keep, areas.drop) if headed else literal(True),
             **periods.dated_values(row, named.date, named.value),
             **people,
@@ -63,10 +75,14 @@ def named_rows(name: str, rows: pd.DataFrame, headed: bool) -> tuple[pd.DataFram
     if headed:
         rows = rows.sort_values(["file", "line"])
         rows["site"] = rows.groupby("file")["site"].ffill()
-        notes.append(Note("areas_filled_down", f"The table of {name} names each area once, above its other rows."))
+        notes.append(
+            Note("areas_filled_down", f"The table of {name} names each area once, above its other rows.")
+        )
     rows = rows[rows["chosen"]].assign(site=lambda kept: area_keys(kept["site"]))
     if count := int(rows["site"].isna().sum()):
-        notes.append(Note("rows_without_area", f"{count:,} rows of {name} name no area, and are left out.", count))
+        notes.append(
+            Note("rows_without_area", f"{count:,} rows of {name} name no area, and are left out.", count)
+        )
     return wide.lengthened(rows.dropna(subset="site")), notes
 
 
@@ -77,7 +93,9 @@ def one_series(name: str, amenity: AreaAmenity, rows: pd.DataFrame) -> tuple[pd.
     # Dated counts may well repeat, a row an incident. Files that overlap in them are dealt with by the day.
     repeated = rows.duplicated([*_PERIOD, "kind", "value"]) & (rows["date"].isna() | (not summed))
     if count := int(repeated.sum()):
-        notes.append(Note("repeated_areas", f"{count:,} values of {name} are listed again, and count once.", count))
+        notes.append(
+            Note("repeated_areas", f"{count:,} values of {name} are listed again, and count once.", count)
+        )
         rows = rows[~repeated]
     rows, totals = _without_double_counts(rows, summed)
     if totals:
@@ -87,7 +105,8 @@ def one_series(name: str, amenity: AreaAmenity, rows: pd.DataFrame) -> tuple[pd.
     values = rivals.groupby([*_PERIOD, "kind"] if summed else _PERIOD, dropna=False)["value"].nunique()
     if (values > 1).any():
         area, year = values.idxmax()[:2]
-        cause = f"lists area {area!r} more than once{'' if pd.isna(year) else f' for {year:.0f}'}, with different values."
+        when = "" if pd.isna(year) else f" for {year:.0f}"
+        cause = f"lists area {area!r} more than once{when}, with different values."
         remedy = "Keep one row for each, or choose one series with `keep`."
         if not summed:
             remedy += ' If the rows are counts to be added, set annual = "sum".'

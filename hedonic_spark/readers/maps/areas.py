@@ -15,7 +15,15 @@ from hedonic_spark.readers.files import InputFile
 from hedonic_spark.readers.layout import folded
 from hedonic_spark.readers.maps import polygons
 from hedonic_spark.readers.maps.area_rows import areas_reader, is_headed, named_rows, one_series
-from hedonic_spark.readers.maps.base import Files, MapContents, MapReader, ReadRows, by_year, digest_of, table_contents
+from hedonic_spark.readers.maps.base import (
+    Files,
+    MapContents,
+    MapReader,
+    ReadRows,
+    by_year,
+    digest_of,
+    table_contents,
+)
 from hedonic_spark.readers.maps.copies import once_a_process
 from hedonic_spark.readers.maps.paths import main_files, period_of
 from hedonic_spark.readers.maps.points import as_tables
@@ -59,7 +67,9 @@ class AreaReader(MapReader):
         suspects = pd.DataFrame()
         if self.amenity.annual != "count":
             rows, said = one_series(name, self.amenity, rows)
-            rows, suspects, doubts = screened_rows(name, rows, f"{self.key}.drop_extremes", areas.drop_extremes)
+            rows, suspects, doubts = screened_rows(
+                name, rows, f"{self.key}.drop_extremes", areas.drop_extremes
+            )
             notes += [*said, *doubts]
         levels, said = table_levels(name, self.amenity, rows, "area")
         notes += said
@@ -71,14 +81,24 @@ class AreaReader(MapReader):
             raise InputError("gives no area a value.", remedy, self.path)
         levels = levels.rename(columns={"site": "area"})[["area", "year", "level"]]
         digests, changes = table_contents(levels)
-        described = [f"{levels['area'].nunique():,} areas, with levels from {levels['level'].min():.4g} to {levels['level'].max():.4g}"]
+        described = [
+            f"{levels['area'].nunique():,} areas, with levels "
+            f"from {levels['level'].min():.4g} to {levels['level'].max():.4g}"
+        ]
         vintages = list(self._vintages(files))
         for vintage in vintages:
             lines, said = self._looked_over(vintage, levels)
             described += lines
             notes += said
         digests = {year: self._with_boundaries(year, digest, vintages) for year, digest in digests.items()}
-        return MapContents(digests, changes or len(vintages) > 1, described, [*notes, *_comings_and_goings(name, levels)], levels, suspects)
+        return MapContents(
+            digests,
+            changes or len(vintages) > 1,
+            described,
+            [*notes, *_comings_and_goings(name, levels)],
+            levels,
+            suspects,
+        )
 
     def source(self, files: Files, rows: pd.DataFrame, study: Study | None) -> AreaSource:
         tables = {year: own.set_index("area")["level"] for year, own in by_year(rows).items()}
@@ -110,7 +130,9 @@ class AreaReader(MapReader):
     def _with_boundaries(self, year: int | None, digest: str, vintages: Sequence[_Vintage]) -> str:
         own = [each for each in vintages if year is None or each.first <= year <= each.last]
         sections = [(each.first, each.section.model_dump(exclude={"path", "years"})) for each in own]
-        return digest_of(digest, self.amenity.areas.match, sections, *(file for each in own for file in each.files))
+        return digest_of(
+            digest, self.amenity.areas.match, sections, *(file for each in own for file in each.files)
+        )
 
     def _looked_over(self, vintage: _Vintage, levels: pd.DataFrame) -> tuple[list[str], list[Note]]:
         section, key = vintage.section, vintage.key
@@ -118,7 +140,9 @@ class AreaReader(MapReader):
         polygons.require_some(read, section, key)
         drawn: set[str] = set()
         for features in read:
-            polygons.require_polygons(features, "Give the areas' outlines, or read the table as `readings` at `sites`.")
+            polygons.require_polygons(
+                features, "Give the areas' outlines, or read the table as `readings` at `sites`."
+            )
             ids = area_keys(polygons.property_of(features, section.id, f"{key}.id"))
             drawn.update(ids[polygons.chosen(features, section, key)].dropna())
         listed = set(levels["area"])
@@ -130,12 +154,22 @@ class AreaReader(MapReader):
         return lines, polygons.feature_notes(read, section, key)
 
     def _rates(self, levels: pd.DataFrame, people: pd.DataFrame) -> tuple[pd.DataFrame, list[Note]]:
-        population = levels.astype({"year": float}).merge(people.astype({"year": float}), "left", ["site", "year"])["population"].to_numpy()
+        population = (
+            levels.astype({"year": float})
+            .merge(people.astype({"year": float}), "left", ["site", "year"])["population"]
+            .to_numpy()
+        )
         known = population > 0
         rates = levels[known].assign(level=levels["level"][known] / population[known] * self.amenity.per)
         if not (count := int((~known).sum())):
             return rates, []
-        return rates, [Note("no_population", f"{count:,} area-years of {self.name} have no population, and so no rate.", count)]
+        return rates, [
+            Note(
+                "no_population",
+                f"{count:,} area-years of {self.name} have no population, and so no rate.",
+                count,
+            )
+        ]
 
 
 def read_outlines(files: Sequence[InputFile], section: Boundaries, key: str) -> Outlines:
@@ -169,14 +203,17 @@ def _comings_and_goings(name: str, levels: pd.DataFrame) -> list[Note]:
     """An area that is cut from others makes their counts fall, though nothing changed on the ground."""
     years = levels.dropna(subset="year").groupby("area")["year"].agg(["min", "max"]).astype(int)
     changes = [
-        *(f"{area} appears in {year}" for area, year in years["min"][years["min"] > years["min"].min()].items()),
+        *(
+            f"{area} appears in {year}"
+            for area, year in years["min"][years["min"] > years["min"].min()].items()
+        ),
         *(f"{area} ends in {year}" for area, year in years["max"][years["max"] < years["max"].max()].items()),
     ]
     if not changes:
         return []
     breaks = {*years["min"], *(years["max"] + 1)} - {years["min"].min(), years["max"].max() + 1}
     message = (
-        f"Areas of {name} appear or vanish: {_some(changes)}. If they were cut from others or joined to them, "
+        f"Areas of {name} appear or vanish: {_some(changes)}. If others were cut or joined to make them, "
         f"those areas' values break in {spans(breaks)}, which looks like a change in the amenity. Give "
         "`boundaries` for each period and a `population`, merge those areas, or narrow `years`."
     )

@@ -66,7 +66,9 @@ class CellReader(MapReader):
         lattice = lattice_of(rows["x"].to_numpy(), rows["y"].to_numpy())
         assert lattice is not None
         years = {year: CellGrid(lattice, cells, self.crs) for year, cells in by_year(rows).items()}
-        return GridSource(self.amenity, {year: [Steps(partial(nullcontext, grid), (0,))] for year, grid in years.items()})
+        return GridSource(
+            self.amenity, {year: [Steps(partial(nullcontext, grid), (0,))] for year, grid in years.items()}
+        )
 
     def _reader(self) -> Reader:
         named = self.amenity.grid.columns
@@ -77,7 +79,9 @@ class CellReader(MapReader):
             centre = {ours: row.required(theirs, row.number(theirs)) for ours, theirs in axes.items()}
             return centre | periods.dated_values(row, named.date, named.value)
 
-        return Reader(self.key, rules, names_in(named), self.amenity.grid, wide.requiring(named.value, self.key))
+        return Reader(
+            self.key, rules, names_in(named), self.amenity.grid, wide.requiring(named.value, self.key)
+        )
 
 
 Lattice = tuple[np.ndarray, np.ndarray]
@@ -94,7 +98,10 @@ def lattice_of(x: np.ndarray, y: np.ndarray) -> Lattice | None:
 
 def cell_numbers(lattice: Lattice, cells: pd.DataFrame) -> np.ndarray:
     """Counted along each row in turn."""
-    column, row = (Axis(centres).position(cells[name].to_numpy()).astype(np.int64) for centres, name in zip(lattice, "xy", strict=True))
+    column, row = (
+        Axis(centres).position(cells[name].to_numpy()).astype(np.int64)
+        for centres, name in zip(lattice, "xy", strict=True)
+    )
     return row * len(lattice[0]) + column
 
 
@@ -105,7 +112,10 @@ def _even_axis(coordinates: np.ndarray) -> np.ndarray | None:
     gaps = np.diff(distinct)
     cells = np.r_[0, np.cumsum(np.rint(gaps / gaps[gaps < 1.5 * gaps.min()].mean()))]
     step = (distinct[-1] - distinct[0]) / cells[-1]
-    if cells[-1] > len(distinct) / _LEAST_FILLED or np.abs(distinct - distinct[0] - step * cells).max() > _OFF_CENTRE * step:
+    if (
+        cells[-1] > len(distinct) / _LEAST_FILLED
+        or np.abs(distinct - distinct[0] - step * cells).max() > _OFF_CENTRE * step
+    ):
         return None
     return distinct[0] + step * np.arange(cells[-1] + 1)
 

@@ -49,12 +49,16 @@ class EventReader(MapReader):
         rows = read_rows(self._reader(), as_tables(files[self.key], self.key, settings.crs))
         if self.amenity.days is not None and rows["date"].isna().any():
             remedy = f"Give full dates, or remove `amenities.{self.name}.days`."
-            raise InputError("dates some events by their year alone, so days cannot be counted.", remedy, self.path)
+            raise InputError(
+                "dates some events by their year alone, so days cannot be counted.", remedy, self.path
+            )
         notes = self._unmatched_filters(rows)
         rows = rows.dropna(subset=["latitude", "longitude"])
         rows = rows.assign(date=periods.day_or_midyear(rows))
         # An event counts when any of its rows is of a kept type.
-        rows, said = each_once(self.name, rows.sort_values("counted", ascending=False, kind="stable"), _COLUMNS)
+        rows, said = each_once(
+            self.name, rows.sort_values("counted", ascending=False, kind="stable"), _COLUMNS
+        )
         rows = rows[_COLUMNS]
         if not rows["counted"].any():
             remedy = " ".join([*(note.message for note in notes), f"Check `{self.key}.columns` and `keep`."])
@@ -88,20 +92,43 @@ class EventReader(MapReader):
 
     def _filters(self) -> list[tuple[str, str | bool | int | float]]:
         settings = self.amenity.events
-        return [(name, value) for name, listed in (*settings.keep.items(), *settings.drop.items()) for value in listed]
+        return [
+            (name, value)
+            for name, listed in (*settings.keep.items(), *settings.drop.items())
+            for value in listed
+        ]
 
     def _reader(self) -> Reader:
         settings, named = self.amenity.events, self.amenity.events.columns
 
         def rules(row: Row) -> dict[str, Expr]:
-            place, counted = place_of(row, named, settings.crs), row_is_chosen(row, settings.keep, settings.drop)
-            row.note(counted & ~place["latitude"].present(), "unplaced_events", "have no place, and are not counted")
-            hits = {f"filter{at}": is_listed(row.cell(name), [value]) for at, (name, value) in enumerate(self._filters())}
-            return {"event": row.key(named.event), "counted": counted, **periods.dates(row, named.date), **place, **hits}
+            place, counted = (
+                place_of(row, named, settings.crs),
+                row_is_chosen(row, settings.keep, settings.drop),
+            )
+            row.note(
+                counted & ~place["latitude"].present(),
+                "unplaced_events",
+                "have no place, and are not counted",
+            )
+            hits = {
+                f"filter{at}": is_listed(row.cell(name), [value])
+                for at, (name, value) in enumerate(self._filters())
+            }
+            return {
+                "event": row.key(named.event),
+                "counted": counted,
+                **periods.dates(row, named.date),
+                **place,
+                **hits,
+            }
 
         def recognise(found: Described) -> Described:
             if not named.placed and not has_shapes(found.layout):
-                remedy = f'Map them in `{self.key}.columns`. Events that name only an area go under `areas`, with annual = "count".'
+                remedy = (
+                    f"Map them in `{self.key}.columns`. "
+                    'Events that name only an area go under `areas`, with annual = "count".'
+                )
                 raise found.file.error("has no coordinates that the study maps.", remedy)
             return found
 
@@ -121,8 +148,8 @@ class EventReader(MapReader):
         if len(counts) < _PLACES_TO_JUDGE or counts.iloc[0] < max(_LEAST_PILE, _PILE_SHARE * counts.sum()):
             return []
         message = (
-            f"{counts.iloc[0]:,} of {counts.sum():,} events of {self.name} are at one point, which may stand for "
-            "an unknown place. If so, leave them out with `drop`."
+            f"{counts.iloc[0]:,} of {counts.sum():,} events of {self.name} are at one point, which may "
+            "stand for an unknown place. If so, leave them out with `drop`."
         )
         return [Note("events_at_one_point", message, int(counts.iloc[0]))]
 
@@ -132,11 +159,15 @@ def _digests(source: EventSource) -> dict[int | None, str]:
     back = source.amenity.days or 0
     ends = np.array([source.covered.firsts[0], source.covered.lasts[-1] + back], "datetime64[D]")
     first_year, last_year = ends.astype("datetime64[Y]").astype(int) + 1970
-    digests: dict[int | None, str] = {None: digest_of(*(part.wkb_hex for part in source.area), bool(source.amenity.events.boundaries))}
+    digests: dict[int | None, str] = {
+        None: digest_of(*(part.wkb_hex for part in source.area), bool(source.amenity.events.boundaries))
+    }
     for year in range(first_year, last_year + 1):
         first, last = day_number(f"{year}-01-01") - back, day_number(f"{year}-12-31")
         if (share := source.covered.share(first, last)) > 0:
             own = slice(*np.searchsorted(source.day, [first, last + 1]))
-            events = pd.DataFrame({name: getattr(source, name)[own] for name in ("day", "latitude", "longitude")})
+            events = pd.DataFrame(
+                {name: getattr(source, name)[own] for name in ("day", "latitude", "longitude")}
+            )
             digests[year] = digest_of(events, share)
     return digests

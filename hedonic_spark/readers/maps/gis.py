@@ -44,7 +44,7 @@ def read_features(
     file: InputFile, beside: Sequence[InputFile], key: str, layer: str | None = None, crs: Crs | None = None
 ) -> Features:
     """`beside` may hold a shapefile's other parts. `key` is the study's section, for messages."""
-    inside = members(file)
+    inside = [file] if file.member else members(file)
     part, kind = _chosen_part(file, inside, key, layer)
     if kind == "GeoParquet":
         properties, geometries, stated = _geoparquet(part)
@@ -54,12 +54,14 @@ def read_features(
         content = _zipped_shapefile(part, [*inside, *beside]) if kind == "shapefile" else _content(part)
         if kind == "GeoJSON":
             content = content.decode(json.detect_encoding(content), errors="replace").encode()
-        properties, geometries, stated = _through_gdal(part, content, key, layer if kind == "GeoPackage" else None)
+        properties, geometries, stated = _through_gdal(
+            part, content, key, layer if kind == "GeoPackage" else None
+        )
     shaped = ~(shapely.is_missing(geometries) | shapely.is_empty(geometries))
     if not shaped.any():
         raise part.error("has no feature with a shape.", "Check that it is the right file or layer.")
     if (crs := crs or stated) is None:
-        remedy = f'Keep its .prj file beside it, or state it: `{key}.crs = "EPSG:4326"` for degrees.'
+        remedy = f"Keep a shapefile's .prj file beside it. {_stating(key)}"
         raise part.error("names no projection.", remedy)
     geometries = _in_degrees(part, shapely.force_2d(geometries[shaped]), crs, key)
     invalid = ~shapely.is_valid(geometries)
@@ -69,7 +71,16 @@ def read_features(
     return Features(part, properties, geometries, summary, int(invalid.sum()), int((~shaped).sum()))
 
 
-def _chosen_part(file: InputFile, inside: Sequence[InputFile], key: str, layer: str | None) -> tuple[InputFile, str]:
+def _stating(key: str) -> str:
+    """How to give a file its projection. Only an amenity's sections have a `crs` for their GIS files."""
+    if key.startswith("amenities."):
+        return f'State its true projection, as in `{key}.crs = "EPSG:2263"`, or "EPSG:4326" for degrees.'
+    return "Save it with its true projection, for example by `ogr2ogr -a_srs EPSG:2263`."
+
+
+def _chosen_part(
+    file: InputFile, inside: Sequence[InputFile], key: str, layer: str | None
+) -> tuple[InputFile, str]:
     found = {part: kind for part in main_files(inside) if (kind := map_format(part)) in VECTORS}
     if not found:
         remedy = "Convert it, for example with `ogr2ogr -f GPKG new.gpkg FILE`."
@@ -125,7 +136,11 @@ def _through_gdal(file: InputFile, content: bytes, key: str, layer: str | None) 
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, UnicodeError):
         raise file.damaged() from None
     properties = pd.DataFrame(dict(zip(about["fields"], values, strict=True)), index=range(len(numbers)))
-    if "id" not in properties and content.lstrip().startswith(b"{") and (numbers != np.arange(len(numbers))).any():
+    if (
+        "id" not in properties
+        and content.lstrip().startswith(b"{")
+        and (numbers != np.arange(len(numbers))).any()
+    ):
         properties["id"] = numbers  # GDAL takes a feature's numeric `id` for its own count
     if shapes is None:
         shapes = np.full(len(numbers), None)
@@ -163,7 +178,7 @@ def _geoparquet(file: InputFile) -> _Raw:
 
 
 def _in_degrees(file: InputFile, geometries: np.ndarray, crs: Crs, key: str) -> np.ndarray:
-    remedy = f'State its true projection, as in `{key}.crs = "EPSG:2263"`.'
+    remedy = _stating(key)
     if crs != DEGREES and (system := projection(crs, f"{key}.crs")).is_projected:
         longest = _LONGEST_EDGE_METRES / system.axis_info[0].unit_conversion_factor
         if not np.abs(shapely.total_bounds(geometries)).max() < 1e5 * longest:

@@ -60,7 +60,9 @@ class GridReader(MapReader):
         settings = self.amenity.grid.model_dump(exclude={"path"})
         hashes = {each.file: digest_of(each.file) for own in years.values() for each in own}
         digests = {
-            year: digest_of(settings, *sidecars, *((hashes[each.file], each.steps, each.factor) for each in own))
+            year: digest_of(
+                settings, *sidecars, *((hashes[each.file], each.steps, each.factor) for each in own)
+            )
             for year, own in years.items()
         }
         described = list(dict.fromkeys(each.summary for own in years.values() for each in own))
@@ -77,10 +79,12 @@ class GridReader(MapReader):
     def _years(self, files: Files) -> tuple[dict[int | None, list[GridFile]], list[Note]]:
         """Each year's files with their steps of that year, less the years that are too partial."""
         years: dict[int | None, list[GridFile]] = defaultdict(list)
-        for file in main_files(part for file in main_files(files[self.key]) for part in members(file)):
+        for file in main_files(part for packed in main_files(files[self.key]) for part in members(packed)):
             header = self._header(file)
             for year in {step.year for step in header.steps}:
-                years[year].append(replace(header, steps=[step for step in header.steps if step.year == year]))
+                years[year].append(
+                    replace(header, steps=[step for step in header.steps if step.year == year])
+                )
         if None in years and (len(years) > 1 or len(years[None]) > 1):
             remedy = "Write `{year}` in the path where the year stands. Join tiles with `gdalwarp`."
             raise InputError("names several grids, and their years cannot be told.", remedy, self.path)
@@ -89,7 +93,11 @@ class GridReader(MapReader):
         notes = []
         for year, share in _shares_covered(years).items():
             used = share >= self.amenity.min_coverage
-            how = "Its levels rest on that part alone" if used else "That is under `min_coverage`, so it is left out"
+            how = (
+                "Its levels rest on that part alone"
+                if used
+                else "That is under `min_coverage`, so it is left out"
+            )
             message = f"{year} is a part year of {self.name}: the grids cover {share:.0%} of it. {how}."
             notes.append(Note("part_year", message))
             if not used:
@@ -135,7 +143,9 @@ def _check_one_series(year: int | None, files: Sequence[GridFile]) -> None:
         for step in each.steps:
             if (step.month, step.stamp) in seen:
                 remedy = "Narrow the path, or write `{month}` in it where the month stands."
-                raise each.file.error(f"holds the same time of {year} as {seen[step.month, step.stamp].label}.", remedy)
+                raise each.file.error(
+                    f"holds the same time of {year} as {seen[step.month, step.stamp].label}.", remedy
+                )
             seen[step.month, step.stamp] = each.file
 
 

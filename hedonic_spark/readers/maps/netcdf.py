@@ -52,7 +52,10 @@ class NetCdf(GridOnAxes):
     def __init__(self, dataset: Any, file: InputFile, grid: Grid, key: str) -> None:
         self._no_data = grid.no_data
         self._variable = variable = dataset[_chosen_variable(dataset, file, grid.variable, key)]
-        x, y = (next(each for each in _axes(dataset, axis) if each.dimensions[0] in variable.dimensions) for axis in _AXES)
+        x, y = (
+            next(each for each in _axes(dataset, axis) if each.dimensions[0] in variable.dimensions)
+            for axis in _AXES
+        )
         self._plane = (y.dimensions[0], x.dimensions[0])
         self.shape = (y.size, x.size)
         chunks = variable.chunking()
@@ -62,9 +65,13 @@ class NetCdf(GridOnAxes):
         self.unit = getattr(variable, "units", None)
         others = [name for name in variable.dimensions if name not in self._plane]
         times = {name: _steps(dataset, name) for name in others}
-        along = [name for name in others if len(dataset.dimensions[name]) != 1] or [name for name in others if times[name]][:1]
+        along = [name for name in others if len(dataset.dimensions[name]) != 1] or [
+            name for name in others if times[name]
+        ][:1]
         if len(along) > 1 or (along and not times[along[0]]):
-            cause = f"has `{variable.name}` along {', '.join(along)}, which is not one axis of dates or years."
+            cause = (
+                f"has `{variable.name}` along {', '.join(along)}, which is not one axis of dates or years."
+            )
             raise file.error(cause, "Save one height or kind, with times as in `days since 2000-01-01`.")
         self._time = along[0] if along else None
         self.steps = times[along[0]] if along else [Step(0)]
@@ -92,7 +99,10 @@ class NetCdf(GridOnAxes):
 
 def _axes(dataset: Any, axis: str) -> list[Any]:
     def clues(variable: Any) -> list[str]:
-        return [variable.name, *(str(getattr(variable, name, "")) for name in ("standard_name", "units", "axis"))]
+        return [
+            variable.name,
+            *(str(getattr(variable, name, "")) for name in ("standard_name", "units", "axis")),
+        ]
 
     lines = (each for each in dataset.variables.values() if each.ndim == 1)
     return [each for each in lines if any(re.fullmatch(_AXES[axis], clue) for clue in clues(each))]
@@ -104,7 +114,11 @@ def _chosen_variable(dataset: Any, file: InputFile, named: str | None, key: str)
         raise file.error("has no variable on axes of latitude and longitude, or of x and y.", _REGRID)
     if named in found or (named is None and len(found) == 1):
         return named or found[0]
-    cause = f"has {len(found)} variables, and the study names none." if named is None else f"has no grid `{named}`."
+    cause = (
+        f"has {len(found)} variables, and the study names none."
+        if named is None
+        else f"has no grid `{named}`."
+    )
     raise file.error(cause, f"Set `{key}.variable` to one of: {', '.join(found[:30])}.")
 
 
@@ -127,7 +141,9 @@ def _steps(dataset: Any, dimension: str) -> list[Step]:
     """Empty when the dimension is not time. Steps with no year get it from the file's name."""
     if dimension not in dataset.variables:
         timelike = re.match("(?i)time|day|month", dimension)
-        return [Step(at, stamp=str(at)) for at in range(len(dataset.dimensions[dimension]))] if timelike else []
+        return (
+            [Step(at, stamp=str(at)) for at in range(len(dataset.dimensions[dimension]))] if timelike else []
+        )
     axis = dataset[dimension]
     try:
         values = np.ma.asarray(axis[:]).astype(float).filled(np.nan)

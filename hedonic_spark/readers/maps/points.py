@@ -34,7 +34,9 @@ def has_shapes(layout: Layout) -> bool:
 def as_tables(files: Iterable[InputFile], key: str, crs: Crs | None) -> tuple[InputFile, ...]:
     """Each GIS file as a table of its properties and places, so that one reader serves both."""
     files = tuple(files)
-    return tuple(_table_of(file, files, key, crs) if is_gis(file) else file for file in main_files(files) or files)
+    return tuple(
+        _table_of(file, files, key, crs) if is_gis(file) else file for file in main_files(files) or files
+    )
 
 
 @cache

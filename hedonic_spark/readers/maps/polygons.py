@@ -69,5 +69,7 @@ def feature_notes(read: Sequence[Features], section: Polygons, key: str) -> list
     for name, listed in (*section.keep.items(), *section.drop.items()):
         for value in listed:
             if not any(cells_listed(property_of(each, name, key), [value]).any() for each in read):
-                notes.append(Note("unmatched_filter", f"No feature of `{key}` has {value!r} as its `{name}`."))
+                notes.append(
+                    Note("unmatched_filter", f"No feature of `{key}` has {value!r} as its `{name}`.")
+                )
     return notes

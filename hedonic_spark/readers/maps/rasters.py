@@ -88,7 +88,9 @@ def check_size(file: InputFile, shape: tuple[int, int], block_cells: int) -> Non
         raise file.error(cause, "Save it in tiles: `gdal_translate -co TILED=YES`, or `nccopy -c`.")
 
 
-def blanked(values: np.ma.MaskedArray, no_data: float | None, scale: float = 1, offset: float = 0) -> np.ndarray:
+def blanked(
+    values: np.ma.MaskedArray, no_data: float | None, scale: float = 1, offset: float = 0
+) -> np.ndarray:
     """Scaled values as floats, with NaN where masked or where the stored value is a mark for no data."""
     floats = values.astype(float).filled(np.nan)
     floats[np.abs(floats) > _HUGE] = np.nan
@@ -125,8 +127,11 @@ class GeoTiff(OpenGrid):
         return a * columns + b * rows + c, d * columns + e * rows + f
 
     def read(self, step: int, window: Window) -> np.ndarray:
-        stored = self._dataset.read(step, window=[(side.start, side.stop) for side in window], masked=True)
-        return blanked(stored, self._no_data) * self._dataset.scales[step - 1] + self._dataset.offsets[step - 1]
+        rows, columns = ((side.start, side.stop) for side in window)
+        stored = self._dataset.read(step, window=(rows, columns), masked=True)
+        return (
+            blanked(stored, self._no_data) * self._dataset.scales[step - 1] + self._dataset.offsets[step - 1]
+        )
 
 
 def _bands(file: InputFile, names: tuple[str | None, ...], band: int | str | None, key: str) -> list[Step]:
@@ -139,8 +144,12 @@ def _bands(file: InputFile, names: tuple[str | None, ...], band: int | str | Non
         elif (band is None and len(names) == 1) or (band is not None and band in (index, name)):
             steps.append(Step(index))
     if not steps:
-        listed = ", ".join(f"{index} ({name})" if name else str(index) for index, name in enumerate(names[:20], 1))
-        cause = f"has {len(names)} bands, and the study names none." if band is None else f"has no band {band!r}."
+        listed = ", ".join(
+            f"{index} ({name})" if name else str(index) for index, name in enumerate(names[:20], 1)
+        )
+        cause = (
+            f"has {len(names)} bands, and the study names none." if band is None else f"has no band {band!r}."
+        )
         raise file.error(cause, f"Set `{key}.band` to one of: {listed}.")
     return steps
 

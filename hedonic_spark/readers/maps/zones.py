@@ -12,6 +12,7 @@ from hedonic_spark.errors import raise_all
 from hedonic_spark.estimators.levels.shapes import Shapes
 from hedonic_spark.estimators.levels.source import day_number
 from hedonic_spark.estimators.levels.zones import DatedZones, ZoneSource
+from hedonic_spark.estimators.result import Note
 from hedonic_spark.readers import values
 from hedonic_spark.readers.expressions import Expr, column, evaluate
 from hedonic_spark.readers.files import InputFile, members
@@ -26,7 +27,6 @@ from hedonic_spark.readers.maps.paths import main_files, period_of
 from hedonic_spark.readers.maps.points import place_of
 from hedonic_spark.readers.projection import DEGREES, projection_name
 from hedonic_spark.readers.row import Reader, Row
-from hedonic_spark.estimators.result import Note
 from hedonic_spark.study.maps import ZoneAmenity, Zones
 from hedonic_spark.study.schema import Study
 
@@ -50,13 +50,22 @@ class ZoneReader(MapReader):
         notes = polygons.feature_notes(read, section, self.key)
         zones = _dated(read, section, self.key)
         if section.start is not None and (count := int((zones.first_day == _ALWAYS["start"]).sum())):
-            notes.append(Note("undated_zones", f"{count:,} zones of {self.name} have no start, and are taken to have always held.", count))
+            notes.append(
+                Note(
+                    "undated_zones",
+                    f"{count:,} zones of {self.name} have no start, and are taken to have always held.",
+                    count,
+                )
+            )
 
         settings = section.model_dump(exclude={"path"})
         year_of = {file: period_of(section.path, file)[0] for file in main_files(own)}
         years = {None} if self.amenity.measure == "start" else set(year_of.values())
         digests = {
-            year: digest_of(settings, *(file for file in own if year is None or period_of(section.path, file)[0] in (year, None)))
+            year: digest_of(
+                settings,
+                *(file for file in own if year is None or period_of(section.path, file)[0] in (year, None)),
+            )
             for year in years
         }
         changes = section.start is not None or section.end is not None or len(set(digests.values())) > 1
@@ -64,7 +73,9 @@ class ZoneReader(MapReader):
         return MapContents(digests, changes, [*described, f"{zones.shapes.count:,} zones are kept"], notes)
 
     def source(self, files: Files, rows: pd.DataFrame, study: Study | None) -> ZoneSource:
-        return ZoneSource(self.amenity, once_a_process(read_zones, files[self.key], self.amenity.zones, self.key))
+        return ZoneSource(
+            self.amenity, once_a_process(read_zones, files[self.key], self.amenity.zones, self.key)
+        )
 
 
 def read_zones(files: Sequence[InputFile], section: Zones, key: str) -> DatedZones:
@@ -84,7 +95,9 @@ def _points(file: InputFile, section: Zones, key: str) -> Features:
     names = list(dict.fromkeys([*section.keep, *section.drop, *dated_by]))
 
     def rules(row: Row) -> dict[str, Expr]:
-        return place_of(row, section.columns, section.crs) | {f"text{at}": row.cell(name) for at, name in enumerate(names)}
+        return place_of(row, section.columns, section.crs) | {
+            f"text{at}": row.cell(name) for at, name in enumerate(names)
+        }
 
     reader = Reader(key, rules, [*names_in(section.columns), *names])
     reading = read_local(reader, reader.describe(file))
@@ -104,7 +117,9 @@ def _dated(read: Sequence[Features], section: Zones, key: str) -> DatedZones:
         kept = polygons.chosen(features, section, key)
         first, last = (_days(features, kept, getattr(section, side), side, key) for side in ("start", "end"))
         if (first > last).any():
-            raise features.file.error("has a zone that ends before it starts.", f"Check `{key}.start` and `end`.")
+            raise features.file.error(
+                "has a zone that ends before it starts.", f"Check `{key}.start` and `end`."
+            )
         if (year := period_of(section.path, features.file)[0]) is not None:
             first = np.maximum(first, day_number(f"{year}-01-01"))
             last = np.minimum(last, day_number(f"{year}-12-31"))
@@ -116,7 +131,9 @@ def _dated(read: Sequence[Features], section: Zones, key: str) -> DatedZones:
     return DatedZones(Shapes(np.concatenate(geometries)), np.concatenate(firsts), np.concatenate(lasts), box)
 
 
-def _days(features: Features, kept: np.ndarray, given: date | int | str | None, side: str, key: str) -> np.ndarray:
+def _days(
+    features: Features, kept: np.ndarray, given: date | int | str | None, side: str, key: str
+) -> np.ndarray:
     """Each kept zone's first or last day. A year alone is whole, and a blank is no limit."""
     if given is None:
         return np.full(kept.sum(), _ALWAYS[side])
@@ -127,12 +144,19 @@ def _days(features: Features, kept: np.ndarray, given: date | int | str | None, 
     text = values.unless_missing(column("cell"))
     text = text.replace(r"^(\d{4})(?:\.0+)?$", rf"\1-{_YEAR_ENDS[side]}")
     month_first, evidence = values.date(text, day_first=False)
-    parsed = {"text": text, "month_first": month_first, "day_first": values.date(text, day_first=True)[0], "other": evidence.other}
+    parsed = {
+        "text": text,
+        "month_first": month_first,
+        "day_first": values.date(text, day_first=True)[0],
+        "other": evidence.other,
+    }
     found = evaluate(parsed, text_table(cells)).to_pandas(date_as_object=False)
     dates = found["day_first" if found["other"].any() else "month_first"]
     if (unread := found["text"].notna() & dates.isna()).any():
         cause = f"has {unread.sum():,} zones whose {side}, `{given}`, is not a date or a year."
-        raise features.file.error(cause, "Write them as 2020-01-31 or 2020, or leave those zones out with `drop`.")
+        raise features.file.error(
+            cause, "Write them as 2020-01-31 or 2020, or leave those zones out with `drop`."
+        )
     return np.where(dates.isna(), _ALWAYS[side], dates.to_numpy("datetime64[D]").astype(np.int64))
 
 

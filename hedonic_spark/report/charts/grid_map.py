@@ -31,6 +31,8 @@ def grid_map(cells: pd.DataFrame, sites: pd.DataFrame, title: str) -> Markup:
     boxes = np.array([f"M{a} {b}H{c}V{d}H{a}z" for a, b, c, d in zip(left, top, right, bottom, strict=True)])
     levels = cells["level"].to_numpy()
     cuts = np.unique(np.quantile(levels, np.linspace(0, 1, _CLASSES + 1)))
+    if len(cuts) <= _CLASSES / 2:  # most cells share a level, as they do outside a zone
+        cuts = np.unique(np.linspace(levels.min(), levels.max(), _CLASSES + 1))
     shade = np.searchsorted(cuts[1:-1], levels, side="right")
     labels = [span(*pair) for pair in pairwise(cuts)] or [number(cuts[0])]
     palette = ramp(len(labels), 1.0)[::-1]

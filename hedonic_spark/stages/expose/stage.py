@@ -20,7 +20,9 @@ from hedonic_spark.study.maps import GridAmenity
 from hedonic_spark.study.schema import Study
 
 _CARRIED = ["region", "sale_id", "year", "latitude", "longitude", "house"]
-_EXTRA_DDL = "year int, latitude double, longitude double, house bigint, " + ", ".join(f"{code} boolean" for code in DOUBTS)
+_EXTRA_DDL = "year int, latitude double, longitude double, house bigint, " + ", ".join(
+    f"{code} boolean" for code in DOUBTS
+)
 _HOUSES_AT_ONCE = 200_000  # a map's windows and indexes are built once for this many
 
 
@@ -47,7 +49,9 @@ def exposures(sample: DataFrame, study: Study, sources: Mapping[str, LevelSource
     return houses.mapInPandas(partial(_expose, study, sources), f"{EXPOSURES.ddl}, {_EXTRA_DDL}")
 
 
-def _expose(study: Study, sources: Mapping[str, LevelSource], batches: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
+def _expose(
+    study: Study, sources: Mapping[str, LevelSource], batches: Iterator[pd.DataFrame]
+) -> Iterator[pd.DataFrame]:
     for sales in _gathered(batches):
         for at, name in enumerate(study.amenities):
             other_years = None

@@ -12,9 +12,9 @@ from hedonic_spark.estimators.exposure import leave_one_site_out
 from hedonic_spark.estimators.levels.doubts import DOUBTS, level_notes, misses_the_houses
 from hedonic_spark.estimators.levels.sites import SiteSource
 from hedonic_spark.estimators.levels.source import LevelSource
+from hedonic_spark.estimators.result import Note, stack
 from hedonic_spark.estimators.site_weights import site_notes
 from hedonic_spark.readers.amenities.screens import years_on_few_sites
-from hedonic_spark.estimators.result import Note, stack
 from hedonic_spark.stages.context import Context
 from hedonic_spark.study.schema import Study
 
@@ -34,7 +34,9 @@ def extents(sample: DataFrame) -> pd.DataFrame:
     )
 
 
-def summarise(context: Context, exposed: DataFrame, sources: Mapping[str, LevelSource], places: pd.DataFrame) -> int:
+def summarise(
+    context: Context, exposed: DataFrame, sources: Mapping[str, LevelSource], places: pd.DataFrame
+) -> int:
     """Write the aggregates of the new exposures, and count sales with no level. Returns their rows."""
     study = context.study
     sizes = context.spark.createDataFrame(_cell_sizes(places), "region string, height double, width double")
@@ -44,7 +46,10 @@ def summarise(context: Context, exposed: DataFrame, sources: Mapping[str, LevelS
         _refuse_maps_elsewhere(study, years)
     for (region, name), own in years.groupby(["region", "amenity"]):
         sales = int(own["rows"].sum())
-        counts = {"no_level": sales - int(own["sales"].sum()), **{code: int(own[code].sum()) for code in _COUNTS}}
+        counts = {
+            "no_level": sales - int(own["sales"].sum()),
+            **{code: int(own[code].sum()) for code in _COUNTS},
+        }
         context.note(region, level_notes(name, study.amenities[name], sales, counts))
     cells = _cells(exposed.join(F.broadcast(sizes), "region", "inner")).toArrow().to_pandas()
     context.write("exposure_years", years)

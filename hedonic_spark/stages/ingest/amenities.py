@@ -12,10 +12,11 @@ import pyarrow as pa
 
 from hedonic_spark.errors import HedonicError, InputError, spans
 from hedonic_spark.estimators.extremes import QUANTITY
-from hedonic_spark.readers.amenities.levels import site_levels
-from hedonic_spark.readers.amenities.annual import AnnualLevels
 from hedonic_spark.readers.amenities import screens
+from hedonic_spark.readers.amenities.annual import AnnualLevels
+from hedonic_spark.readers.amenities.levels import site_levels
 from hedonic_spark.readers.amenities.months import monthly
+from hedonic_spark.readers.amenities.preparation import prepared
 from hedonic_spark.readers.amenities.readings import readings_reader, shape_of
 from hedonic_spark.readers.amenities.series import WHOLE_BYTES, check_series, unmatched_choice
 from hedonic_spark.readers.amenities.sites import placed_sites, sites_reader
@@ -25,11 +26,10 @@ from hedonic_spark.readers.layout import Described
 from hedonic_spark.readers.maps.copies import is_scratch
 from hedonic_spark.readers.maps.paths import parts_beside
 from hedonic_spark.readers.maps.points import as_tables
-from hedonic_spark.readers.amenities.preparation import prepared
 from hedonic_spark.readers.row import Reader
 from hedonic_spark.stages.ingest.checking import Checking, no_rows
-from hedonic_spark.stages.ingest.loading import Loading
 from hedonic_spark.stages.ingest.inputs import Finder, Input
+from hedonic_spark.stages.ingest.loading import Loading
 from hedonic_spark.stages.ingest.maps import check_unchanging, rows_on_driver
 from hedonic_spark.stages.ingest.role import Role
 from hedonic_spark.study.amenities import SiteAmenity
@@ -93,7 +93,9 @@ def _check_one(checking: Checking, each: Input, amenity: SiteAmenity) -> None:
         check_unchanging(checking, each.name, refuse=False)
 
 
-def _check_readings(checking: Checking, each: Input, amenity: SiteAmenity, sites: pd.DataFrame | None) -> None:
+def _check_readings(
+    checking: Checking, each: Input, amenity: SiteAmenity, sites: pd.DataFrame | None
+) -> None:
     name, readings = each.name, amenity.readings
     assert readings is not None
     reader = readings_reader(name, amenity)
@@ -204,14 +206,18 @@ def _load_readings(loading: Loading, each: Input, amenity: SiteAmenity) -> pd.Da
     return months
 
 
-def _screened_on_executors(loading: Loading, each: Input, readings: Readings, rows: "DataFrame") -> "tuple[DataFrame, pd.DataFrame]":
+def _screened_on_executors(
+    loading: Loading, each: Input, readings: Readings, rows: "DataFrame"
+) -> "tuple[DataFrame, pd.DataFrame]":
     """As `screens.screened_rows`."""
     from hedonic_spark.stages.screening import screen  # needs Spark
 
     found = screen(rows, {each.name: rows["value"]}, "source", lambda _: QUANTITY)
     key, drop = f"amenities.{each.name}.readings.drop_extremes", readings.drop_extremes
     for unit, count in found.counts.items():
-        loading.context.note(each.id, [screens.extremes_note(each.name, count, found.fences[unit], key, drop)])
+        loading.context.note(
+            each.id, [screens.extremes_note(each.name, count, found.fences[unit], key, drop)]
+        )
     return rows.where(~found.is_extreme(drop)), found.listed
 
 
@@ -223,7 +229,9 @@ def _described(reader: Reader, each: Input) -> list[Described]:
     return found
 
 
-def _no_readings(name: str, amenity: SiteAmenity, readings: Readings, files: Sequence[Described]) -> InputError:
+def _no_readings(
+    name: str, amenity: SiteAmenity, readings: Readings, files: Sequence[Described]
+) -> InputError:
     return unmatched_choice(name, amenity, files) or no_rows(readings_reader(name, amenity), readings.path)
 
 

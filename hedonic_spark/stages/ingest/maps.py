@@ -65,15 +65,24 @@ def _check(checking: Checking, inputs: Sequence[Input]) -> None:
             checking.note(reader.key, contents.notes)
             source = reader.source(each.files, contents.rows, checking.study)
             with checking.gathering():
-                served = [year for year in range(1800, 2200) if contents.years.issuperset(reader.amenity.window_years(year))]
+                served = [
+                    year
+                    for year in range(1800, 2200)
+                    if contents.years.issuperset(reader.amenity.window_years(year))
+                ]
                 if contents.years:
-                    reader.require(contents.years, checking.years_lacking(served) | checking.study.observed_years(each.name))
+                    reader.require(
+                        contents.years,
+                        checking.years_lacking(served) | checking.study.observed_years(each.name),
+                    )
             if not contents.changes or reader.amenity.year is not None:
                 check_unchanging(checking, each.name, refuse=True)
             _try_on_houses(checking, reader, source, served if contents.years else None)
 
 
-def _rows_to_check(checking: Checking, each: Input, reader: Reader, files: Sequence[InputFile]) -> pd.DataFrame:
+def _rows_to_check(
+    checking: Checking, each: Input, reader: Reader, files: Sequence[InputFile]
+) -> pd.DataFrame:
     size = sum(reader.describe(part).unpacked_bytes for file in files for part in members(file))
     seen = checking.read(reader, [replace(each, files={reader.key: tuple(files)})], whole=size <= WHOLE_BYTES)
     if seen is None or not seen.whole:
@@ -94,14 +103,19 @@ def check_unchanging(checking: Checking, name: str, refuse: bool) -> None:
     if not hopeless:
         return
     cause = f"The map of {name} never changes, so `prices.{hopeless[0]}` cannot price it from repeat sales."
-    remedy = 'Compare different houses instead, with method = "log_linear" or "robinson" and `controls`; or give a map for each year.'
+    remedy = (
+        'Compare different houses instead, with method = "log_linear" or "robinson" and `controls`; '
+        "or give a map for each year."
+    )
     if refuse and len(hopeless) == len(models):
         checking.problems.append(InputError(cause, remedy, place=f"prices.{hopeless[0]}"))
     else:
         checking.note(f"amenities.{name}", [Note("map_never_changes", f"{cause} {remedy}")])
 
 
-def _try_on_houses(checking: Checking, reader: MapReader, source: LevelSource, served: list[int] | None) -> None:
+def _try_on_houses(
+    checking: Checking, reader: MapReader, source: LevelSource, served: list[int] | None
+) -> None:
     """Report the share of sales that get a level, and the levels' range."""
     if checking.sales is None or checking.study.sales is None or served == []:
         return
@@ -110,7 +124,9 @@ def _try_on_houses(checking: Checking, reader: MapReader, source: LevelSource, s
     if source.match is not None:
         sales = sales.assign(**{source.match: sales[carriers.get(source.match, source.match)]})
     sales = sales.dropna(subset=["year", source.match or "latitude"])
-    wanted = sales["year"].between(*checking.study.year_span()) & (served is None or sales["year"].isin(served))
+    wanted = sales["year"].between(*checking.study.year_span()) & (
+        served is None or sales["year"].isin(served)
+    )
     if wanted.any():
         sales = sales[wanted]
     elif served is not None:  # the first rows of a long file may all be of another year
@@ -120,7 +136,12 @@ def _try_on_houses(checking: Checking, reader: MapReader, source: LevelSource, s
     tried = sales.iloc[:: len(sales) // _HOUSES_TRIED + 1]
     found = source.expose(tried, tried["year"].to_numpy(int))
     levels = found.level[~np.isnan(found.level)]
-    if whole and len(tried) == len(sales) and not len(levels) and (problem := misses_the_houses(reader.name, reader.amenity)):
+    if (
+        whole
+        and len(tried) == len(sales)
+        and not len(levels)
+        and (problem := misses_the_houses(reader.name, reader.amenity))
+    ):
         raise problem
     which = f"{len(tried):,} sales" if whole and len(tried) == len(sales) else f"{len(tried):,} sales tried"
     line = f"{len(levels):,} of {which} ({len(levels) / len(tried):.1%}) get a level"

@@ -26,7 +26,7 @@ def ingested(*given, spark=None, **settings):
     loading = Loading(context := MemoryContext(spark, study, [each.id for each in inputs]))
     AMENITIES.load(loading, inputs)
     loading.finish()
-    names = ("readings", "site_levels", "files", "rejects")
+    names = ("readings", "site_levels", "files", "rejects", "suspect_rows")
     tables = {
         name: to_pandas(collected(context.tables.get(name, pd.DataFrame()), TABLES[name])) for name in names
     }
