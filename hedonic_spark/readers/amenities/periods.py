@@ -17,17 +17,18 @@ def dates(row: Row, name: Parts) -> dict[str, Expr]:
     date = row.required(name, row.date(name))
     bare_year = row.cell(name).matches(values.YEAR_ONLY)
     dated = date.where(~bare_year)
-    if (
-        isinstance(name, str)
-        and len(months := row.layout.find("month")) == 1
-        and months != row.layout.find(name)
-    ):
+    if _has_beside(row, name, "month"):
         month = lookup(values.shortest(row.cell("month").lower()).replace(r"^([a-z]{3}).*$", r"\1"), _MONTHS)
-        day = values.shortest(row.cell("day")) if len(row.layout.find("day")) == 1 else literal("1")
+        day = values.shortest(row.cell("day")) if _has_beside(row, name, "day") else literal("1")
         dated = coalesce(
             dated, concat(row.cell(name).left(4), "-", month, "-", day).where(bare_year).to_date()
         )
     return {"date": dated, "year": date.year()}
+
+
+def _has_beside(row: Row, date: Parts, header: str) -> bool:
+    found = row.layout.find(header)
+    return isinstance(date, str) and len(found) == 1 and found != row.layout.find(date)
 
 
 def dated_values(row: Row, date: Parts | None, value: str | None) -> dict[str, Expr]:
