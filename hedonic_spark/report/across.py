@@ -48,15 +48,18 @@ def mean_welfare(results: Results, policy: str) -> MeanWelfare | None:
         return None
     prices = results.study.prices_of(model)
     valued = {region: mean for region, mean in found.items() if mean}
-    obstacles = {region: Evidence.of(results.regions[region], prices).obstacles for region in valued}
-    sound = {region: mean for region, mean in valued.items() if not obstacles[region]}
+    each = {region: Evidence.of(results.regions[region], prices) for region in valued}
+    sound = {
+        region: valued[region] for region, own in each.items() if not (own.obstacles or own.weak_instrument)
+    }
     used = sound or valued
     weights = [mean.households for mean in used.values()]
     value = values.pooled(list(used.values()), weights)
     if sound:
         evidence = Evidence.pooled([results.regions[region] for region in used], prices, weights)
     else:
-        evidence = Evidence(prices, obstacles=next(iter(obstacles.values())))
+        first = next(iter(each.values()))
+        evidence = Evidence(prices, obstacles=first.obstacles, weak_instrument=first.weak_instrument)
     return MeanWelfare(
         model, used, value, verdict.judge_policy(results.study, policy, model, value, evidence)
     )

@@ -15,8 +15,10 @@ from hedonic_spark.report.sections.answer import answer, reminder
 from hedonic_spark.report.sections.cautions import all_notes, cautions
 from hedonic_spark.report.sections.counterfactuals import counterfactuals
 from hedonic_spark.report.sections.demand import demand, methods
+from hedonic_spark.report.sections.event_study import event_study
 from hedonic_spark.report.sections.evidence import evidence
 from hedonic_spark.report.sections.exposure import exposure
+from hedonic_spark.report.sections.instruments import instruments
 from hedonic_spark.report.sections.prices import prices
 from hedonic_spark.report.sections.provenance import provenance, run_date
 from hedonic_spark.report.sections.sample import attrition, matching
@@ -45,6 +47,8 @@ _REGION: _Outline = {
     "The evidence": (evidence,),
     "Exposure": (exposure,),
     "Implicit prices": (prices,),
+    "Instruments": (instruments,),
+    "Event study": (event_study,),
     "Demand": (_reminded(demand),),
     "Policies": (_reminded(welfare),),
     "Sensitivity": (_reminded(sensitivity),),

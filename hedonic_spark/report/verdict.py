@@ -6,7 +6,7 @@ same is true of the implicit price that it rests on.
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -23,6 +23,8 @@ _OBSTACLES = {
     "several_solutions": "Rival solutions fit the prices equally well.",
     "no_interval": _ONE_AREA,
     "one_area": _ONE_AREA,
+    "one_treated_area": _ONE_AREA,
+    "pre_trend": "Treated houses' prices were already moving apart from the others' before the start.",
 }
 _WRONG_SIGN = "The sign is wrong: {}, which points to bias or noise and not to taste."
 
@@ -38,6 +40,7 @@ class Evidence:
     """How far from zero the made-up maps reach, as a multiple of the real map's distance."""
     obstacles: tuple[str, ...] = ()
     """Findings that no interval allows for."""
+    weak_instrument: bool = False
 
     @classmethod
     def of(cls, results: Results, prices: str | None) -> "Evidence":
@@ -49,14 +52,24 @@ class Evidence:
         gradient = Value.of(results.term("prices", prices, "mean_gradient"))
         if gradient and math.isnan(gradient.interval[0]) and wording.bootstrapped(results.study):
             obstacles = obstacles or ("The bootstrap could give the implicit price no interval.",)
+        strength = Value.of(results.term("prices", prices, "effective_f"))
+        needed = Value.of(results.term("prices", prices, "effective_f_critical"))
+        found = cls(
+            prices,
+            gradient,
+            obstacles=obstacles,
+            weak_instrument=bool(strength and needed and strength.low < needed.low),
+        )
         p_value = Value.of(results.term("placebo", prices, "placebo_p_value"))
         real = Value.of(results.term("placebo", prices, "placebo_statistic"))
         placebos = results.rows("placebos", model=prices)
         # With few draws the p-value is large although no made-up map does as well.
         if p_value is None or real is None or not placebos["as_strong"].eq(True).any():
-            return cls(prices, gradient, obstacles=obstacles)
+            return found
         reach = placebos["statistic"].abs().quantile(wording.level(results.study))
-        return cls(prices, gradient, p_value.low, reach / abs(real.low) if real.low else math.inf, obstacles)
+        return replace(
+            found, p_value=p_value.low, placebo_reach=reach / abs(real.low) if real.low else math.inf
+        )
 
     @classmethod
     def pooled(cls, regions: Sequence[Results], prices: str | None, weights: Sequence[float]) -> "Evidence":
@@ -128,6 +141,8 @@ def _judge(study: Study, change: str, gain: Value, sign: int, evidence: Evidence
 
 def _reasons(study: Study, gain: Value, sign: int, evidence: Evidence) -> Iterator[str]:
     yield from evidence.obstacles
+    if evidence.weak_instrument:
+        yield "The instrument is weak."
     gradient = evidence.gradient
     if gain.holds_zero:
         name = "range" if math.isnan(gain.interval[0]) else f"{wording.confidence(study)} interval"
@@ -199,6 +214,10 @@ def _left_open(study: Study, gain: Value, evidence: Evidence) -> Ends:
 def _what_would_help(study: Study, prices: str | None) -> str:
     if prices is None:
         return "more buyers, more markets or an instrument"
-    if study.amenities[study.prices[prices].amenity].readings is None:
-        return "a wider area, levels from more sites, more years or an instrument"
-    return "more sites, more years or an instrument"
+    model = study.prices[prices]
+    if model.method == "event_study":
+        return "more treated areas or more years"
+    instrument = "a stronger instrument" if getattr(model, "instruments", None) else "an instrument"
+    if study.amenities[model.amenity].readings is None:
+        return f"a wider area, levels from more sites, more years or {instrument}"
+    return f"more sites, more years or {instrument}"

@@ -10,6 +10,7 @@ from hedonic_spark.report.figures import counted, number
 from hedonic_spark.report.markup import Blocks, aside, block
 from hedonic_spark.report.results import Results
 from hedonic_spark.report.sections.evidence import support_sentence
+from hedonic_spark.report.sections.instruments import weak_lead
 from hedonic_spark.report.values import Value
 from hedonic_spark.report.verdict import CannotTell
 from hedonic_spark.study.schema import Study
@@ -43,7 +44,7 @@ def _unclear_prices(results: Results) -> Blocks:
     for prices, model in results.study.prices.items():
         price = verdict.Evidence.of(results, prices).gradient
         if price and (doubt := verdict.of_one_unit(results, model.amenity, price, prices)):
-            yield cannot_tell(doubt, support_sentence(results, prices))
+            yield _in_place_of_figure(results, prices, doubt)
 
 
 def basis(study: Study, models: Iterable[str]) -> Blocks:
@@ -68,6 +69,10 @@ def no_figure(what: str, why: str = "The warnings say why.") -> Markup:
 def cannot_tell(doubt: CannotTell, *details: str) -> Markup:
     """The block that stands in the place of a figure that the data cannot bear."""
     return block("answer", before=doubt.claim, details=[*doubt.reasons, *details])
+
+
+def _in_place_of_figure(results: Results, prices: str | None, doubt: CannotTell) -> Markup:
+    return weak_lead(results, prices) or cannot_tell(doubt, support_sentence(results, prices))
 
 
 def reminder(results: Results) -> Blocks:
@@ -102,7 +107,7 @@ def _policy(results: Results, policy: str, model: str) -> Markup:
     assert mean is not None
     support = support_sentence(results, study.prices_of(model))
     if doubt := verdict.of_policy(results, policy, model):
-        return cannot_tell(doubt, support)
+        return _in_place_of_figure(results, study.prices_of(model), doubt)
     claim, loss = claim_of(mean, values.policy_change(study, policy))
     sign = -1 if loss else 1
     details = [interval_sentence(study, mean.times(sign)), support]
@@ -164,7 +169,7 @@ def _marginal(results: Results, model: str) -> Markup:
     assert value is not None
     support = support_sentence(results, study.prices_of(model))
     if doubt := verdict.of_one_unit(results, amenity, value, study.prices_of(model)):
-        return cannot_tell(doubt, support)
+        return _in_place_of_figure(results, study.prices_of(model), doubt)
     shown, way = (value.negated(), "less") if value.low < 0 else (value, "more")
     details = [interval_sentence(study, shown), support]
     slope = values.demand_term(results, model, "slope")

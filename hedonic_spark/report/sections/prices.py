@@ -24,7 +24,10 @@ def prices(results: Results) -> Blocks:
         if len(study.prices) > 1:
             yield heading(wording.capital(wording.plain(model)))
         yield aside(wording.price_source(study, model))
-        yield from list(_gradients(results, model)) or ["This model gave no gradient."]
+        charts = list(_gradients(results, model))
+        if not charts and results.term("prices", model, "mean_gradient") is None:
+            yield "This model gave no gradient."
+        yield from charts
         yield from _mean_house(results, model)
         yield from estimates_table(results, "prices", model, wording.plain(model))
 

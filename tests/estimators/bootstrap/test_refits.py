@@ -187,7 +187,8 @@ def test_migration_resamples_whole_people_through_both_steps():
     copies = repeated(people.astype({"person": str}), counts, "person")
     for figures, fit in ((once, result), (drawn, fit_migration(copies, *rest, result.tuning))):
         expected = fit.estimates.set_index(["model", "term"])["estimate"]
-        found = {(label[2], label[5]): value for label, value in figures.values.items()}
+        values = {label: value for label, value in figures.values.items() if label[0] == "estimate"}
+        found = {(label[2], label[5]): value for label, value in values.items()}
         assert np.isfinite([found["dynamic", "move_fixed"], found["first_step", "sigma_person"]]).all()
         np.testing.assert_allclose(list(found.values()), expected[list(found)], 1e-4)
     assert list(emptied.failures) == [Fit("migration", "dynamic")]
