@@ -1,7 +1,7 @@
 """The draft's amenities: one for each group of readings."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -10,23 +10,28 @@ from hedonic_spark.errors import HedonicError
 from hedonic_spark.readers.amenities import epa, fbi
 from hedonic_spark.readers.amenities.levels import site_levels
 from hedonic_spark.readers.amenities.months import monthly
-from hedonic_spark.readers.amenities.readings import readings_reader, tidied
+from hedonic_spark.readers.amenities.preparation import prepared
+from hedonic_spark.readers.amenities.readings import readings_reader
 from hedonic_spark.readers.amenities.series import held
 from hedonic_spark.readers.amenities.sites import site_keys
 from hedonic_spark.readers.draft import columns
 from hedonic_spark.readers.draft.columns import guess_columns
+from hedonic_spark.readers.draft.naming import amenity_name, names_area, year_templates
 from hedonic_spark.readers.draft.sales import mapping
 from hedonic_spark.readers.draft.sections import DraftSection, nested, toml_value
 from hedonic_spark.readers.draft.survey import Group
 from hedonic_spark.readers.layout import folded
 from hedonic_spark.study.amenities import SiteAmenity
 from hedonic_spark.study.load import parse
-from hedonic_spark.study.readings import YEAR_SLOT
+from hedonic_spark.study.readings import has_year_slot
+from hedonic_spark.study.sources import parts_of
 
 NATIONAL_RADIUS_KM = 50
 _NATIONAL_DEGREES = 15
 _CATEGORIES = 15
-_SUBJECTS = "crime|ozone|pm25|pm10|no2|so2|noise|school"
+_INCIDENTS = "crime|offen[cs]e|incident|felon|shooting|complaint|arrest|collision|crash"
+_UNNAMED_VALUE = f"{columns.DOUBTFUL}the first other column of numbers"
+_DAYS_OF_INCIDENTS = 60
 _UNNAMED = "amenities.NAME"
 
 
@@ -39,10 +44,16 @@ class DraftAmenity:
     years: set[int] | None = None
     sites: pd.DataFrame | None = None
     """The coordinates that its readings give."""
+    changes: bool = True
+    """False for a map that is the same in all years."""
 
     def add(self, part: str = "", **values: object) -> DraftSection:
         self.sections.append(DraftSection(f"{_UNNAMED}.{part}".rstrip("."), dict(values)))
         return self.sections[-1]
+
+    def map(self, part: str, found: dict[str, tuple]) -> None:
+        """Add a `columns` section."""
+        self.sections.append(mapping(f"{_UNNAMED}.{part}", found))
 
     def rename(self, name: str) -> None:
         self.name = name
@@ -50,21 +61,22 @@ class DraftAmenity:
             section.name = section.name.replace(_UNNAMED, f"amenities.{name}")
 
 
-def _started(name: str) -> DraftAmenity:
+def started(name: str) -> DraftAmenity:
+    """With a guess at its `kind`."""
     draft = DraftAmenity(name)
     draft.add().guess("kind", "good" if name == "school" else "bad", '"bad" if people want less, else "good"')
     return draft
 
 
 def from_column(name: str) -> DraftAmenity:
-    draft = _started(re.sub("[^a-z0-9]+", "_", name.lower()).strip("_"))
+    draft = started(re.sub("[^a-z0-9]+", "_", name.lower()).strip("_"))
     draft.sections[0].guess("column", name, "from its name")
     return draft
 
 
 def from_sites(sites: Group) -> DraftAmenity:
     """Places with no readings."""
-    draft = DraftAmenity("distance")
+    draft = DraftAmenity("distance", changes=False)
     head = draft.add(measure="distance")
     head.guess("kind", "good", '"good" if people want to be far from these sites, else "bad"')
     head.remarks.append(f"{sites.label} has places but no readings, so the level is km to the nearest.")
@@ -74,14 +86,14 @@ def from_sites(sites: Group) -> DraftAmenity:
 
 
 def from_epa(group: Group) -> DraftAmenity:
-    draft = _started("air")
+    draft = started("air")
     draft.add("readings", path=group.path)
     _measure(draft, group)
     return draft
 
 
 def from_fbi(group: Group, gazetteer: Group | None) -> DraftAmenity:
-    draft = _started("violent_crime")
+    draft = started("violent_crime")
     draft.sections[0].values["unit"] = "offences per 100,000 residents"
     draft.sections[0].guess("radius_km", NATIONAL_RADIUS_KM, "cities farther from a house do not count")
     draft.add("readings", path=group.path).guess(
@@ -97,17 +109,25 @@ def from_fbi(group: Group, gazetteer: Group | None) -> DraftAmenity:
 
 def from_table(group: Group, places: Sequence[Group]) -> tuple[DraftAmenity, Group | None] | None:
     """The amenity, and the one of `places` that it uses; None if the table does not hold readings."""
-    found = _reading_columns(group.cells)
-    if not ({"site", "value"} <= set(found) and ("date" in found or YEAR_SLOT in found["value"][0])):
+    found = reading_columns(group.cells)
+    counted = "site" in found and lists_incidents(group, found)
+    if counted:
+        found.pop("value", None)
+    value = found.get("value", ("",))[0]
+    dated = "date" in found or has_year_slot(value)
+    if not (dated and (value or counted) and ("site" in found or "latitude" in found)):
         return None
-    words = folded(" ".join([found["value"][0], group.label, *group.cells]))
-    draft = _started(subject[0] if (subject := re.search(_SUBJECTS, words)) else "amenity")
+    words = folded(" ".join([value, group.label, *group.cells]))
+    draft = started(amenity_name(value, group.label, group.cells))
     readings = draft.add("readings", path=group.path)
-    draft.sections.append(mapping(f"{_UNNAMED}.readings.columns", found))
-    if summed := "date" in found and _are_counts(group.cells[found["value"][0]], words):
+    draft.map("readings.columns", found)
+    summed = counted or ("date" in found and are_counts(group.cells[value], words))
+    if counted:
+        draft.sections[0].guess("annual", "count", "each row looks like one incident")
+    elif summed:
         draft.sections[0].guess("annual", "sum", 'the values look like counts; the default is "mean"')
-    _choose_category(readings, group.cells, summed)
-    matches = [] if "latitude" in found else sorted(_matches(group.cells[found["site"][0]], places))
+    choose_category(readings, group.cells, summed)
+    matches = [] if "latitude" in found else sites_named_in(group.cells, found, places)
     if matches:
         _, at, name = matches[0]
         own = {
@@ -124,46 +144,69 @@ def from_table(group: Group, places: Sequence[Group]) -> tuple[DraftAmenity, Gro
     return draft, places[matches[0][1]] if matches else None
 
 
-def _reading_columns(cells: pd.DataFrame) -> dict[str, tuple[str, str]]:
-    slotted = pd.Series([re.sub(r"(?<!\d)(?:19|20)\d\d(?!\d)", YEAR_SLOT, name) for name in cells], dtype=str)
-    templates = slotted[slotted.str.contains(YEAR_SLOT, regex=False)].value_counts()
-    if len(templates) and templates.iloc[0] > 1:
-        return {**guess_columns(cells, columns.SITE), "value": (templates.index[0], "a column a year")}
-    found = guess_columns(cells, columns.READING)
-    if "value" not in found and {"site", "date"} <= set(found):
-        free = (name for name in cells if name not in [theirs for theirs, _ in found.values()])
-        if name := next((name for name in free if columns.is_numeric(cells[name])), None):
-            found["value"] = name, "the first other column of numbers"
+def reading_columns(cells: pd.DataFrame) -> dict[str, tuple]:
+    """For each of our names that a column fits: the column, and why."""
+    if templates := year_templates(cells):
+        return {**guess_columns(cells, columns.SITE), "value": (templates[0], "a column a year")}
+    found: dict[str, tuple] = dict(guess_columns(cells, columns.READING))
+    if "date" in found:
+        year = guess_columns(cells, {"date": ("year|yr", columns.READING["date"][1])})
+        date, why = year["date"] if year and folded(found["date"][0]) in ("day", "month") else found["date"]
+        found["date"] = columns.date_parts(cells, date), why
+    if "value" not in found and ("latitude" in found or "date" in found):
+        taken = [part for theirs, _ in found.values() for part in parts_of(theirs)]
+        free = (name for name in cells if name not in taken and not names_area(name))
+        if name := next((name for name in free if columns.is_measure(cells[name])), None):
+            found["value"] = name, _UNNAMED_VALUE
     return found
 
 
-def _are_counts(cells: pd.Series, words: str) -> bool:
+def lists_incidents(group: Group, found: dict[str, tuple]) -> bool:
+    """Whether each row is one dated incident: no column is named as a value, and the words say so."""
+    if "date" not in found or ("value" in found and found["value"][1] != _UNNAMED_VALUE):
+        return False
+    if "value" not in found:
+        return True
+    has_days = (
+        columns.read_as(group.cells[parts_of(found["date"][0])[0]], lambda text: text).nunique()
+        > _DAYS_OF_INCIDENTS
+    )
+    named_count = re.search(_INCIDENTS, folded(found["value"][0]))
     return bool(
-        re.search("crime|offen[cs]e|incident", words) and (columns.numbers(cells).dropna() % 1 == 0).all()
+        has_days and not named_count and re.search(_INCIDENTS, folded(" ".join([group.label, *group.cells])))
     )
 
 
-def _choose_category(readings: DraftSection, cells: pd.DataFrame, summed: bool) -> None:
+def are_counts(cells: pd.Series, words: str) -> bool:
+    """Whole numbers, in a file whose name or headers speak of incidents."""
+    return bool(re.search(_INCIDENTS, words) and (columns.numbers(cells).dropna() % 1 == 0).all())
+
+
+def choose_category(readings: DraftSection, cells: pd.DataFrame, summed: bool) -> None:
     """Counts of several kinds may be added, but readings of several kinds must not be averaged."""
     for name in cells:
         kinds = cells[name].value_counts().index.tolist()
-        named = re.search("type$|category|offen[cs]e$|pollutant|parameter|variable", folded(name))
+        named = re.search("type$|category|offen[cs]e$|^crime$|pollutant|parameter|variable", folded(name))
         if named and 1 < len(kinds) <= _CATEGORIES:
             if summed:
-                keep = toml_value({name: sorted(kinds)})
+                keep = toml_value({name: sorted(filter(None, kinds))})
                 readings.remarks.append(f"All kinds are added up. To choose, add and shorten: keep = {keep}")
             else:
                 readings.guess("keep", {name: kinds[:1]}, f"the commonest of: {', '.join(kinds)}")
             return
 
 
-def _matches(sites: pd.Series, places: Sequence[Group]) -> Iterator[tuple[int, int, str]]:
-    """Each column of a file of places that names some of the sites, the best first when sorted."""
-    wanted = set(site_keys(sites)) - {""}
-    for at, group in enumerate(places):
-        for name in group.cells:
-            if shared := len(wanted & set(site_keys(group.cells[name]))):
-                yield -shared, at, name
+def sites_named_in(
+    cells: pd.DataFrame, found: dict[str, tuple], places: Sequence[Group]
+) -> list[tuple[int, int, str]]:
+    """Each column of a file of places that names some of the sites, the best first."""
+    wanted = set(site_keys(cells[found["site"][0]])) - {""} if "site" in found else set()
+    return sorted(
+        (-shared, at, name)
+        for at, group in enumerate(places)
+        for name in group.cells
+        if (shared := len(wanted & set(site_keys(group.cells[name]))))
+    )
 
 
 def _measure(draft: DraftAmenity, group: Group) -> None:
@@ -172,7 +215,7 @@ def _measure(draft: DraftAmenity, group: Group) -> None:
     try:
         amenity = parse(SiteAmenity, nested(draft.sections))
         rows, files, whole = group.read(readings_reader(draft.name, amenity))
-        rows = tidied(rows, amenity.readings, files)[0]
+        rows = prepared(draft.name, amenity, rows, files)[0]
         if group.kind == "epa":
             rows = _choose_series(draft, rows, files[0].layout.title)
         if not whole or rows["value"].isna().all():

@@ -1,6 +1,7 @@
 """Tell what kind of file each one is, and group those that belong together."""
 
 import os
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
@@ -17,11 +18,15 @@ from hedonic_spark.readers.amenities.readings import HEADERS
 from hedonic_spark.readers.amenities.series import WHOLE_BYTES
 from hedonic_spark.readers.cpi import annual_cpi, cpi_reader
 from hedonic_spark.readers.draft.globs import glob_of
-from hedonic_spark.readers.files import InputFile, find_files, members, open_unpacked
+from hedonic_spark.readers.draft.map_files import by_year_paths, format_inside
+from hedonic_spark.readers.draft.naming import year_templates
+from hedonic_spark.readers.files import InputFile, find_files, members
 from hedonic_spark.readers.hmda.lenders import LENDERS
 from hedonic_spark.readers.hmda.loans import LOANS
-from hedonic_spark.readers.layout import Described, describe, folded, looks_like_header
+from hedonic_spark.readers.layout import Described, describe, folded
 from hedonic_spark.readers.local import cell_batches, read_local
+from hedonic_spark.readers.maps.formats import RASTERS
+from hedonic_spark.readers.maps.paths import main_files, parts_beside
 from hedonic_spark.readers.row import Reader
 from hedonic_spark.readers.tally import problems_of
 from hedonic_spark.readers.workbooks import FRACTION_MARK
@@ -38,15 +43,16 @@ class Group:
     """Files that one `path` names."""
 
     kind: str
-    """`epa`, `fbi`, `gazetteer`, `loans`, `lenders`, `cpi`, `tracts`, or `table` for any other."""
+    """`epa`, `fbi`, `gazetteer`, `loans`, `lenders`, `cpi`, `grid`, `tracts`, `polygons`, `lines`,
+    `points`, or `table` for any other."""
     path: str
     files: tuple[InputFile, ...]
     cells: pd.DataFrame
-    """A table's first rows, as text."""
+    """A table's first rows, or the shapes' properties, as text."""
 
     @property
     def label(self) -> str:
-        return "/".join(self.path.split("/")[-2 if "*" in self.path else -1 :])
+        return "/".join(self.path.split("/")[-2 if "*" in self.path or "{" in self.path else -1 :])
 
     def read(self, reader: Reader) -> tuple[pd.DataFrame, list[Described], bool]:
         """The rows, the files, and whether those are all the rows: large files give only their first."""
@@ -69,14 +75,28 @@ def survey(paths: Sequence[str]) -> tuple[list[Group], list[str]]:
             problems.append(InputError(problem.cause, "Check the path.", path))
     raise_all(problems)
     alike: dict[tuple[str, str], list[tuple[InputFile, Described | None]]] = defaultdict(list)
-    for file in files.values():
+    maps: dict[str, list[InputFile]] = defaultdict(list)
+    for file in main_files(files.values()):
         try:
+            if (form := format_inside(file)) and not (form == "GeoParquet" and _is_table(file)):
+                maps[form].append(file)
+                continue
             kind, found = _kind_of(members(file)[0])
         except HedonicError as problem:
             remarks.append(f"Not used: {file.name} {problem.cause} {problem.remedy}")
             continue
         alike[kind, _family(kind, found, alike)].append((file, found))
     groups = [group for (kind, _), held in alike.items() for group in _groups(kind, held)]
+    for form, own in maps.items():
+        for path, held in by_year_paths(own):
+            try:
+                groups.append(
+                    Group("grid", path, tuple(held), pd.DataFrame())
+                    if form in RASTERS
+                    else _shapes(path, held)
+                )
+            except HedonicError as problem:
+                remarks.append(f"Not used: {held[0].name} {problem.cause} {problem.remedy}")
     return sorted(groups, key=lambda group: -sum(file.size for file in group.files)), remarks
 
 
@@ -84,12 +104,29 @@ def _absolute(path: str) -> str:
     return path if "://" in path else os.path.normpath(Path(path).expanduser().absolute())
 
 
+def _is_table(geoparquet: InputFile) -> bool:
+    """Sales and houses may come as GeoParquet too."""
+    headers = " ".join(map(folded, describe(members(geoparquet)[0]).layout.names))
+    return bool(re.search(r"price|saleam|consideration|parcel|\b(?:apn|pin|bbl)\b", headers))
+
+
+def _shapes(path: str, files: Sequence[InputFile]) -> Group:
+    import shapely  # slow to import
+
+    from hedonic_spark.readers.maps.gis import read_features
+    from hedonic_spark.readers.tracts import tracts_of
+
+    features = read_features(files[0], list(parts_beside(files[0], "FILE")), "amenities.NAME.zones")
+    kind = ("points", "lines", "polygons")[shapely.get_dimensions(features.geometries).max()]
+    if kind == "polygons" and all(tracts_of(features)):
+        kind = "tracts"
+        if len(files) > 1:  # a file a census is for the user to date
+            path, files = files[-1].path, files[-1:]
+    cells = features.properties.astype("string").fillna("").astype(object)
+    return Group(kind, path, tuple(files), cells)
+
+
 def _kind_of(file: InputFile) -> tuple[str, Described | None]:
-    if not file.folder:
-        with open_unpacked(file) as stream:
-            start = stream.read(2**12)
-        if start.lstrip(b"\xef\xbb\xbf \r\n").startswith(b"{") and b'"Feature' in start:
-            return "tracts", None
     found = describe(file, [*HEADERS, *gazetteer.HEADERS, "price", "sale_price", "sale_date"])
     for kind, module in (("epa", epa), ("fbi", fbi), ("gazetteer", gazetteer)):
         if known := module.recognise(found):
@@ -101,7 +138,7 @@ def _kind_of(file: InputFile) -> tuple[str, Described | None]:
                 annual_cpi(head.rows.to_pandas(), file.path)
             if head.tally.kept > head.tally.rejected and not (kind == "cpi" and _has_places(found)):
                 return kind, None
-    if not looks_like_header(found.layout.names) or len(found.layout.names) < 2:
+    if not (found.layout.surely_header or year_templates(found.layout.names)) or len(found.layout.names) < 2:
         raise file.error("is in no known format, and is not a table with a header row.", "")
     return "table", found
 
@@ -132,7 +169,13 @@ def _groups(kind: str, held: list[tuple[InputFile, Described | None]]) -> list[G
     first, last, cells = held[0][1], held[-1][1], pd.DataFrame()
     if kind == "table" and first and last:
         more = [_first_rows(last, _LAST_FILE_ROWS)] if last is not first else []
-        cells = pd.concat([_first_rows(first, _SAMPLE_ROWS), *more], join="inner", ignore_index=True)
+        head = _first_rows(first, _SAMPLE_ROWS)
+        spelt = {folded(name): name for name in head}  # a header's line breaks may differ between files
+        more = [
+            rows.rename(columns=lambda name: name if name in head else spelt.get(folded(name), name))
+            for rows in more
+        ]
+        cells = pd.concat([head, *more], join="inner", ignore_index=True)
     return [Group(kind, path, tuple(file for file, _ in held), cells)]
 
 

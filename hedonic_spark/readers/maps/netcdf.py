@@ -26,10 +26,22 @@ _REGRID = "Put it on a plain grid, for example with `gdalwarp -geoloc` or `cdo r
 
 @contextmanager
 def open_netcdf(file: InputFile, grid: Grid, key: str) -> Iterator[OpenGrid]:
+    with _dataset(file) as dataset:
+        yield NetCdf(dataset, file, grid, key)
+
+
+def variables_of(file: InputFile) -> list[str]:
+    """Those that are grids."""
+    with _dataset(file) as dataset:
+        return gridded_variables(dataset)
+
+
+@contextmanager
+def _dataset(file: InputFile) -> Iterator[Any]:
     """The library reads only local files, so one in an object store is copied, once a process."""
     try:
         with map_library("netCDF4").Dataset(local_copy(file)) as dataset:
-            yield NetCdf(dataset, file, grid, key)
+            yield dataset
     except (OSError, RuntimeError):
         raise file.damaged() from None
 
