@@ -53,6 +53,11 @@ def with_policy_levels(context: Context, rows: DataFrame) -> DataFrame:
             rows = rows.join(
                 own.select(F.col("key").alias(key), F.col("level").alias(f"after_{i}")), key, "left"
             )
+        elif policy.map is not None:
+            for side, map_name in (("after", policy.map), ("before", policy.baseline_map)):
+                if map_name is not None:
+                    own = context.regional("exposures").where(F.col("amenity") == map_name)
+                    rows = rows.join(own.select(*KEYS, F.col("level").alias(f"{side}_{i}")), KEYS, "left")
     return rows
 
 

@@ -7,7 +7,7 @@ from pydantic import FiniteFloat, NonNegativeFloat, model_validator
 from hedonic_spark.study.base import Section
 from hedonic_spark.study.sources import MappedSource, Parts
 
-_CHANGES = ("scale", "shift", "cap", "observed", "levels", "common")
+_CHANGES = ("scale", "shift", "cap", "observed", "levels", "map", "common")
 
 
 class NewLevelColumns(Section):
@@ -40,7 +40,7 @@ class NewLevels(MappedSource):
 
 
 class Policy(Section):
-    """One `[policies.NAME]` section: one of `scale`, `shift`, `cap`, `observed`, `levels` and `common`."""
+    """One `[policies.NAME]` section: one of `scale`, `shift`, `cap`, `observed`, `levels`, `map`, `common`."""
 
     amenity: str | None = None
     """The amenity that changes. Needed only when the study has several."""
@@ -54,6 +54,10 @@ class Policy(Section):
     """The change that each house saw from the first of these years to the second."""
     levels: NewLevels | None = None
     """A file of new levels. Households that it does not list are counted and left out."""
+    map: str | None = None
+    """Another `[amenities.NAME]`, whose map gives the levels under the policy."""
+    baseline_map: str | None = None
+    """With `map`: the amenity with the levels without the policy. Each level moves by their difference."""
     common: tuple[FiniteFloat, FiniteFloat] | None = None
     """One change for everyone, from the first of these levels to the second."""
     at_mean: bool = False
@@ -69,6 +73,8 @@ class Policy(Section):
             raise ValueError(f"has {found}. Give exactly one of: {', '.join(_CHANGES)}.")
         if self.observed is not None and self.observed[0] == self.observed[1]:
             raise ValueError("has the same year twice in `observed`. Write [from_year, to_year].")
+        if self.baseline_map is not None and self.map is None:
+            raise ValueError("has `baseline_map` without `map`. Name the map under the policy too.")
         if self.at_mean and self.common is None:
             raise ValueError("has `at_mean` without `common`. Write common = [from_level, to_level].")
         return self

@@ -77,7 +77,8 @@ def value_policy(
     """Integrate each household's MWTP curve over its change of level, and summarise.
 
     An `observed` policy reads the columns `level_before` and `level_after`, and a `levels` policy
-    `level_after`. Without `kind`, the sign of the median MWTP tells a bad from a good.
+    `level_after`; a `map` policy reads `level_after`, and `level_before` for its `baseline_map`.
+    Without `kind`, the sign of the median MWTP tells a bad from a good.
     `tuning`, from the full sample's result, marks a bootstrap draw.
     """
     form = _form_of(demands if tuning is None else demands.iloc[:1])  # a draw needs no second check
@@ -144,9 +145,9 @@ def _require(demands: pd.DataFrame, names: list[str]) -> None:
 
 def _read(demands: pd.DataFrame, form: str, policy: Policy) -> Arrays:
     names = ["level", "mwtp", *_FORM_COLUMNS[form]]
-    if policy.observed:
+    if policy.observed or policy.baseline_map:
         names.append("level_before")
-    if policy.observed or policy.levels:
+    if policy.observed or policy.levels or policy.map:
         names.append("level_after")
     if policy.at_mean and form != "bounds":
         names.append("slope")
@@ -233,6 +234,8 @@ def _change(values: Arrays, policy: Policy, sign: int) -> tuple[np.ndarray, np.n
         return level, np.maximum(level, policy.cap) if sign > 0 else np.minimum(level, policy.cap)
     if policy.common is not None:
         return np.full(len(level), policy.common[0]), np.full(len(level), policy.common[1])
+    if policy.baseline_map is not None:
+        return level, level + values["level_after"] - values["level_before"]
     return values.get("level_before", level), values["level_after"]
 
 

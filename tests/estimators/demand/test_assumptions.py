@@ -7,24 +7,11 @@ import pandas as pd
 import pytest
 
 import hedonic_spark as hs
+from benchmarks.demand_stress import CURVATURES, SLOPE, straight_markets
 from hedonic_spark.estimators.demand.methods import fit_demand
 from hedonic_spark.study.demand import Gmm, Likelihood
 from tests.estimators.demand import economies as made
 from tests.estimators.demand.economies import assert_not_identified, note, term
-
-SLOPE = -200
-CURVATURES = np.array([20, 70, 40, 110, 30, 90.0])
-
-
-def straight_markets(count, seed=0, spreads=1.0):
-    random = np.random.default_rng(seed)
-    market = random.integers(6, size=count)
-    height, curvature = np.array([-1500, -1750, -1400, -1900, -1600, -1800])[market], CURVATURES[market]
-    taste = 300 * np.broadcast_to(spreads, 6)[market] * random.normal(size=count)
-    level = (1000 + taste - height) / (curvature - SLOPE)
-    return pd.DataFrame(
-        {"market": market, "level": level, "gradient": height + curvature * level, "curvature": curvature}
-    )
 
 
 def houses(count=30_000, seed=0, taste_with_value=0.0, value_error=0.0):

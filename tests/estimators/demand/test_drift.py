@@ -4,20 +4,8 @@ import pytest
 from linearmodels.iv import IV2SLS
 
 import hedonic_spark as hs
+from benchmarks.demand_stress import repeat_buyers
 from tests.estimators.demand.economies import assert_not_identified, note, term
-
-
-def repeat_buyers(drift, purchases=2, count=4000, shifts=200):
-    """Slopes differ, around a median of -200."""
-    random = np.random.default_rng(0)
-    year = np.sort(random.random((count, 10)).argsort()[:, :purchases]).ravel()
-    household = np.repeat(np.arange(count), purchases)
-    height, curvature = random.normal(-1400, shifts, 10)[year], 100.0
-    slope = -200 * random.lognormal(0, 0.2, count)[household]
-    taste = random.normal(100, 250, count)[household] + drift * random.normal(size=len(year))
-    level = (taste - height) / (curvature - slope)
-    frame = {"household_id": household, "year": year, "market": year, "level": level}
-    return pd.DataFrame(frame | {"gradient": height + curvature * level, "curvature": curvature})
 
 
 @pytest.mark.parametrize(("drift", "is_biased"), [(0, False), (15, False), (60, True), (120, True)])

@@ -248,3 +248,10 @@ def test_a_few_households_that_decide_the_mean_are_reported():
     }
     frame.loc[7, "slope"] = -50_000
     assert "welfare_few_households" in {note.code for note in value_policy(frame, Policy(scale=1.1)).notes}
+
+
+def test_a_map_gives_new_levels_and_with_a_baseline_only_the_change():
+    frame = demands(level_before=30.0, level_after=27.0)
+    assert set(value_policy(frame, Policy(map="plan")).households["new_level"]) == {27}
+    moved = value_policy(frame, Policy(map="plan", baseline_map="today"))
+    pd.testing.assert_frame_equal(moved.welfare, value_policy(frame, Policy(shift=-3)).welfare)
