@@ -40,7 +40,7 @@ class NewLevels(MappedSource):
 
 
 class Policy(Section):
-    """One `[policies.NAME]` section: one of `scale`, `shift`, `cap`, `observed`, `levels`, `map`, `common`."""
+    """One `[policies.NAME]` section, with one kind of change."""
 
     amenity: str | None = None
     """The amenity that changes. Needed only when the study has several."""
