@@ -140,7 +140,7 @@ def read_migration(
             for (rows, name), own in zip(held, np.split(spelt, ends[:-1]), strict=True):
                 rows[name] = own
     for what, rows in frames.items():
-        screened = list(attributes) if what == "places" else ["income"]
+        screened = [*attributes, *rows.columns.intersection(_PLACE)] if what == "places" else ["income"]
         for name in rows.columns.intersection(["period", "age", "score", *screened]):
             rows[name] = reader.numbers(rows[name])
         if what == "places":

@@ -201,3 +201,10 @@ def test_a_panel_keeps_the_parent_and_the_top_holder(tmp_path):
 
 def test_an_id_that_may_be_a_name_is_masked():
     assert [values.masked(key) for key in ("A-17", "Peña", "LEE AL 2")] == ["A-17", "xxxx", "xxx xx 2"]
+
+
+@pytest.mark.parametrize(("figures", "remedy"), [("305,85", "in dollars"), ("305000,85000", "in thousands")])
+def test_loans_that_confuse_dollars_and_thousands_are_refused(tmp_path, figures, remedy):
+    header = "activity_year,lei,census_tract,action_taken,loan_purpose,loan_amount,income\n"
+    with pytest.raises(InputError, match=remedy):
+        read(LOANS, written(tmp_path, f"{header}2019,{'A' * 20},53033000100,1,1,{figures}\n"))

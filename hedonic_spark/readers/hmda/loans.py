@@ -13,6 +13,8 @@ from hedonic_spark.readers.row import Reader, Row
 FIRST_DOLLAR_YEAR = 2018
 _EXEMPT = ("Exempt", "exempt", "EXEMPT", *values.NONE)
 _IMPLAUSIBLE_DOLLARS = 20_000_000.0
+_LEAST_DOLLARS = 1_000.0
+_IMPLAUSIBLE_INCOME = 10_000_000.0
 
 # Each field's header names, best first. The first is also its name in the headerless formats below.
 _HEADERS = {
@@ -138,7 +140,15 @@ def _rules(row: Row) -> dict[str, Expr]:
         "has loans of over $20 million",
         "Before 2018 amounts must be in thousands.",
     )
-    race, ethnicity = code(optional("race"), codes.RACE), code(optional("ethnicity"), codes.ETHNICITY)
+    row.suspect(
+        dollars < _LEAST_DOLLARS, "has loans of under $1,000", "From 2018 amounts must be in dollars."
+    )
+    income = row.number(optional("income"), _EXEMPT) * 1000.0
+    row.suspect(
+        income > _IMPLAUSIBLE_INCOME, "has incomes of over $10 million", "Incomes must be in thousands."
+    )
+    race = code(optional("race"), codes.RACE)
+    ethnicity = code(optional("ethnicity"), codes.ETHNICITY)
     return {
         "year": year,
         "county": coalesce(place, tract.left(5)),
@@ -150,7 +160,7 @@ def _rules(row: Row) -> dict[str, Expr]:
         "occupancy": code(optional("occupancy"), codes.OCCUPANCY).cast("int"),
         "loan_amount": dollars,
         "property_value": row.number(optional("value"), _EXEMPT),
-        "income": row.number(optional("income"), _EXEMPT) * 1000.0,
+        "income": income,
         **codes.applicant(year, race, ethnicity, code(optional("sex"), codes.SEX)),
     }
 

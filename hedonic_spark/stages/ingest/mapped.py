@@ -10,7 +10,7 @@ import pandas as pd
 from hedonic_spark.errors import InputError
 from hedonic_spark.estimators.result import Note
 from hedonic_spark.readers.expressions import quoted
-from hedonic_spark.readers.mapped import choices_reader, mapped_reader, tract_of
+from hedonic_spark.readers.mapped import Typed, choices_reader, mapped_reader, tract_of
 from hedonic_spark.readers.row import Reader, Row
 from hedonic_spark.readers.values import masked
 from hedonic_spark.stages.ingest.checking import Checking, no_rows
@@ -20,7 +20,7 @@ from hedonic_spark.stages.ingest.previews import choice_doubts
 from hedonic_spark.stages.ingest.role import Role
 from hedonic_spark.stages.ingest.rows import with_attributes
 from hedonic_spark.study.schema import Study
-from hedonic_spark.study.sources import Source
+from hedonic_spark.study.sources import Parts, Source
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -115,7 +115,7 @@ def _new_levels(study: Study) -> Iterator[Mapped]:
                 )
             return rows
 
-        columns = {
+        columns: dict[str, tuple[Parts | None, Typed]] = {
             "key": (getattr(levels.columns, levels.columns.key), Row.key),
             "level": (levels.columns.level, Row.number),
         }

@@ -111,7 +111,8 @@ def _places(migration: Migration, source: Places) -> Mapped:
         from hedonic_spark.stages.ingest.screens import screen_places  # needs Spark
 
         valued = [*migration.attributes, *migration.fixed_attributes]
-        screen_places(loading, rows, {name: aliases[name] for name in valued})
+        coordinates = {name: name for name in ("latitude", "longitude")}
+        screen_places(loading, rows, {name: aliases[name] for name in valued} | coordinates)
         return rows.selectExpr("*", attributes)
 
     return Mapped("migration_places", source, reader, finish, numbers)

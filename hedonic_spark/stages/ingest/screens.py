@@ -43,8 +43,6 @@ def screened_incomes(loading: Loading, key: str, source: Earners, rows: DataFram
 
 def screen_places(loading: Loading, rows: DataFrame, carriers: Mapping[str, str]) -> None:
     """The model needs every place in every period, so no key drops one."""
-    if not carriers:
-        return
     found = screening.screen(rows, {name: F.col(ours) for name, ours in carriers.items()}, "source")
     loading.add("suspect_rows", found.listed)
     for (source, name), count in found.counts.items():

@@ -101,7 +101,7 @@ def test_a_simulated_market(tmp_path):
     assert study.mortgages.lenders == own.mortgages.lenders
     (amenity,) = study.amenities.values()
     assert amenity.readings.columns == own.amenities["ozone"].readings.columns
-    assert study.prices["repeat_sales"].method == "by_year"
+    assert study.prices["repeat_sales"].needs_repeat_sales()
 
 
 def test_king_county_with_crime(shared, tmp_path):
