@@ -69,12 +69,7 @@ class Regions:
         }
         if self.layout is None:
             return Chain(study, terms_of(study), {}, {None: _lean(rows, study)}, levels)
-        # Numbers sort and travel far faster than text, and `named` has put the sales in order of their ids.
-        rows = rows.assign(
-            sale_id=rows.index,
-            property_id=pd.factorize(rows["property_id"])[0],
-            date=pd.to_datetime(rows["date"]),
-        )
+        rows = compact(rows)
         sales, choices = {}, dict[str | None, pd.DataFrame]()
         for name, model in study.prices.items():
             own = Layout.of(study, columns_used(model))
@@ -93,6 +88,19 @@ class Regions:
     def _shared(self) -> list[str]:
         assert self.layout is not None
         return [name for name in self.layout.attributes if name in self.layout.plain]
+
+
+def compact(sales: pd.DataFrame) -> pd.DataFrame:
+    """Sales in order of their ids, with less text to sort and send.
+
+    A property keeps its own id, since models sample and group houses by its hash.
+    """
+    codes, properties = pd.factorize(sales["property_id"])
+    return sales.assign(
+        sale_id=sales.index,
+        property_id=pd.Categorical.from_codes(codes, properties),
+        date=pd.to_datetime(sales["date"]),
+    )
 
 
 def _lean(choices: pd.DataFrame, study: Study) -> pd.DataFrame:

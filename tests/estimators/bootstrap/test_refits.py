@@ -16,7 +16,7 @@ from hedonic_spark.estimators.bootstrap.refits import ChainRefit, MigrationRefit
 from hedonic_spark.estimators.bootstrap.summary import bootstrap
 from hedonic_spark.estimators.demand.methods import fit_demand
 from hedonic_spark.estimators.migration.model import fit_migration
-from hedonic_spark.estimators.prices.methods import start
+from hedonic_spark.estimators.prices.methods import fit_prices, start
 from hedonic_spark.estimators.prices.protocol import Terms
 from hedonic_spark.estimators.welfare.valuation import value_policy
 from hedonic_spark.simulate.frames import sales_frame
@@ -76,6 +76,13 @@ def test_counting_every_row_once_gives_the_estimates_back(sales, prices):
     diagnostics += ("slope_if_spread_", "spread_p_value", "slope_from_market_means", "slope_value_")
     diagnostics += ("effective_f", "trend_km", "mean_gradient_by_scale", "independent_areas")
     assert all(name.startswith((*diagnostics, "first_stage_f", "anderson_rubin")) for name in undrawn)
+
+
+def test_draws_start_from_the_fit_that_the_prices_stage_makes(sales):
+    unplaced = sales.assign(latitude=np.nan)  # the default model then groups houses by the hash of their id
+    chain = chain_of(study_of({"default": {}}), unplaced)
+    direct = fit_prices(unplaced, chain.study.prices["default"], chain.terms)
+    pd.testing.assert_frame_equal(chain.fit_prices("default").estimates, direct.estimates, rtol=1e-9)
 
 
 def test_a_weighted_draw_equals_a_refit_on_the_duplicated_rows(sales):
