@@ -208,7 +208,7 @@ class Sales(PlacedSource):
     houses: Houses | None = None
     """A second file, keyed by property."""
     tracts: SourcePath | dict[str, SourcePath] | None = None
-    """GeoJSON boundaries for sales with no tract: one path, or one a census, as `{ 2010 = "..." }`."""
+    """Boundaries (any GIS format) for sales with no tract: a path, or one a census, as `{ 2010 = "..." }`."""
 
     @model_validator(mode="after")
     def _parts_fit(self) -> Self:

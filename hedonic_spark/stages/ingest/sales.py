@@ -47,7 +47,7 @@ def _check(checking: Checking, inputs: Sequence[Input]) -> None:
     if (sales := study.sales) is None:
         return
     if not sales.maps("latitude") and (
-        needy := [name for name, each in study.amenities.items() if not each.column]
+        needy := [name for name, each in study.amenities.items() if each.needs_coordinates]
     ):
         cause = f"maps no coordinates, which the amenity `{needy[0]}` needs."
         checking.problems.append(InputError(cause, "Map `latitude` and `longitude`.", place="sales.columns"))
