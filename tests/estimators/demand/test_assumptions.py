@@ -7,24 +7,11 @@ import pandas as pd
 import pytest
 
 import hedonic_spark as hs
+from benchmarks.demand_stress import CURVATURES, SLOPE, straight_markets
 from hedonic_spark.estimators.demand.methods import fit_demand
 from hedonic_spark.study.demand import Gmm, Likelihood
 from tests.estimators.demand import economies as made
 from tests.estimators.demand.economies import assert_not_identified, note, term
-
-SLOPE = -200
-CURVATURES = np.array([20, 70, 40, 110, 30, 90.0])
-
-
-def straight_markets(count, seed=0, spreads=1.0):
-    random = np.random.default_rng(seed)
-    market = random.integers(6, size=count)
-    height, curvature = np.array([-1500, -1750, -1400, -1900, -1600, -1800])[market], CURVATURES[market]
-    taste = 300 * np.broadcast_to(spreads, 6)[market] * random.normal(size=count)
-    level = (1000 + taste - height) / (curvature - SLOPE)
-    return pd.DataFrame(
-        {"market": market, "level": level, "gradient": height + curvature * level, "curvature": curvature}
-    )
 
 
 def houses(count=30_000, seed=0, taste_with_value=0.0, value_error=0.0):
@@ -64,10 +51,21 @@ def test_value_is_no_instrument_unless_a_warning_says_so():
     controlled = fit(choices)
     assert errors_off(controlled) < 3
     assert errors_off(controlled, "slope_value_as_instrument") > 6
+    assert note(controlled, "value_no_instrument")
     assert not [each for each in controlled.notes if each.severity == "warning"]
     leaning = fit(choices.drop(columns="base_price"))
     assert note(leaning, "value_as_instrument").severity == "warning"
     assert term(leaning, "slope_value_controlled") == pytest.approx(term(controlled, "slope"), rel=1e-3)
+
+
+@pytest.mark.parametrize("method", ["likelihood", "gmm"])
+def test_value_is_an_instrument_with_a_warning_until_the_data_contradict_it(method):
+    valid = fit(houses(), method)
+    assert errors_off(valid) < 3
+    assert note(valid, "value_as_instrument").severity == "warning"
+    invalid = houses(taste_with_value=-0.2)
+    assert errors_off(fit(invalid, method)) < 3
+    assert errors_off(fit(invalid, method, house_value="instrument")) > 6
 
 
 def test_a_base_price_that_the_gradients_do_not_follow_plays_no_part():
@@ -78,7 +76,7 @@ def test_a_base_price_that_the_gradients_do_not_follow_plays_no_part():
 
 def test_the_error_of_fitted_values_is_allowed_for_in_fits_and_in_draws():
     choices = houses(80_000, value_error=0.15)
-    model = Likelihood(method="likelihood", spread_departure=0)
+    model = Likelihood(method="likelihood", house_value="control", spread_departure=0)
     result = fit_demand(choices, model)
     assert errors_off(result) < 3
     assert errors_off(fit_demand(choices.drop(columns="value_error"), model)) > 4
