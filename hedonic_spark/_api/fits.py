@@ -121,6 +121,7 @@ def value_policy(
     """
     kind = parse(_Arguments, {"kind": kind}).kind
     _refuse(settings, amenity="Leave it out.", observed="Pass the later year's levels as `levels`.")
+    _refuse(settings, **dict.fromkeys(("map", "baseline_map"), "Pass that map's levels as `levels`."))
     levels = settings.get("levels")
     policy = parse(Policy, settings if levels is None else settings | {"levels": _LEVELS_IN_MEMORY})
     if isinstance(demand, DemandResult):

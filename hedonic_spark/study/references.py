@@ -35,6 +35,8 @@ def broken_references(study: Study) -> Iterator[Problem]:
     for name, policy in study.policies.items():
         if policy.levels is not None and policy.levels.columns.key != key:
             yield f"policies.{name}.levels.columns", f"needs `{key}` in this study.", "Map that column."
+        maps = [each for each in (policy.map, policy.baseline_map) if each]
+        yield from _among(f"policies.{name}", maps, study.amenities, "[amenities]")
         valued = [study.amenities[each] for each in study.amenities if policy.amenity in (None, each)]
         if policy.observed is not None and (not valued or valued[0].column is not None):
             yield f"policies.{name}.observed", "needs an amenity with readings.", "Use `levels` instead."

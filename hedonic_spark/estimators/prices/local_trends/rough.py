@@ -59,7 +59,15 @@ def better_form(
     """
     cheapness = np.expm1(-tier)
     straight = _straight_columns(pairs)
-    gains = np.column_stack([pairs.change_of(rough.index), rough.slopes[0] * straight[:, 0]])
+    # The part of the level's change that all houses share belongs with the year's.
+    years = np.r_[pairs.first, pairs.second]
+    levels = np.r_[pairs.before[:, 0], pairs.after[:, 0]]
+    count = pairs.design.years
+    common = pairs.change_of(np.bincount(years, levels, count) / np.bincount(years, minlength=count).clip(1))
+    slope = rough.slopes[0]
+    gains = np.column_stack(
+        [pairs.change_of(rough.index) + slope * common, slope * (straight[:, 0] - common)]
+    )
     columns = np.column_stack([cheapness[:, None] * gains, cheapness, straight])
     found, *_ = _reweighted_fit(pairs, columns, rough.residual(pairs), nesting, covariances)
     # Half the difference of two prices is as noisy as their mean, and that noise draws the shares toward 0.
