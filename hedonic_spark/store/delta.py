@@ -214,13 +214,9 @@ class Store:
         return self.spark.read.schema(frame.schema).parquet(without_globs(path))
 
     def _writer(self, frame: "DataFrame", table: Table, mode: str) -> "DataFrameWriter":
+        """For a table that exists. Naming its partitions again would corrupt a catalog's entry for it."""
         writer = conform(frame, table).write.format("delta").mode(mode)
-        writer = writer.options(mergeSchema=True, userMetadata=SIGNATURE, **self._founding_properties(table))
-        return writer.partitionBy(table.unit) if table.unit and table.partitioned else writer
-
-    def _founding_properties(self, table: Table) -> dict[str, str]:
-        """For a write that also creates its table. Here `create` has done that."""
-        return {}
+        return writer.options(mergeSchema=True, userMetadata=SIGNATURE, partitionOverwriteMode="static")
 
     def _path(self, name: str) -> str:
         return f"{self.location}/{name}"

@@ -30,7 +30,7 @@ from hedonic_spark.store.properties import properties_of
 from hedonic_spark.store.tables.table import Table
 
 if TYPE_CHECKING:
-    from pyspark.sql import DataFrameWriter
+    from pyspark.sql import DataFrame, DataFrameWriter
 
 PAGE = "report.html"
 _SAFE_VACUUM = (1, 5, 1)
@@ -189,13 +189,17 @@ class FolderStore(Store):
             self.folder / table.name,
             to_arrow(frame, table),
             schema_mode="merge",
-            configuration=self._founding_properties(table) or None,
+            configuration=None if self.exists(table) else properties_of(table),
             commit_properties=_SIGNED,
             **how,
         )
 
-    def _founding_properties(self, table: Table) -> dict[str, str]:
-        return {} if self.exists(table) else properties_of(table)
+    def _writer(self, frame: "DataFrame", table: Table, mode: str) -> "DataFrameWriter":
+        writer = super()._writer(frame, table, mode)
+        if self.exists(table):
+            return writer
+        writer = writer.options(**properties_of(table))
+        return writer.partitionBy(table.unit) if table.unit and table.partitioned else writer
 
     def _dataset(self, table: Table, version: int | None) -> pa.dataset.Dataset:
         # pyarrow's own file system: delta-rs's calls back into Python from threads that can outlive it.

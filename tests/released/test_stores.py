@@ -7,8 +7,10 @@ import pytest
 from deltalake import DeltaTable
 
 import hedonic_spark as hs
+from hedonic_spark.store.delta import Store
+from hedonic_spark.store.snapshot import Snapshot
 from hedonic_spark.store.tables.runs import FORMAT_VERSION
-from tests.store.helpers import age
+from tests.store.helpers import age, vacuum_commits
 from tests.studies import assert_same_tables, contents, hedonic, read, versions
 
 
@@ -62,6 +64,17 @@ def test_a_doubled_store_is_mended_by_its_next_run(spark, released, capsys):
     assert hedonic(capsys, "maintain", "--store", store)[0] == 0
     assert len(read(store, "sample")) == len(reader)
     assert_whole(hs.open_store(store, run=1), released)
+
+
+def test_at_a_uri_it_opens_weeks_after_a_vacuum_has_committed(spark, released):
+    store = released / "whole"
+    recorded = versions(store)["welfare"]
+    with vacuum_commits(spark):
+        spark.sql(f"VACUUM delta.`{store / 'welfare'}`").collect()
+    age(store, 21, spark)
+    assert versions(store)["welfare"] > recorded
+    rows = Snapshot(Store(store.as_uri(), lambda: spark)).to_pandas("welfare")
+    assert len(rows) == len(read(store, "welfare")) > 0
 
 
 @pytest.mark.platforms

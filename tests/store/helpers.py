@@ -2,6 +2,7 @@
 
 import os
 import re
+from contextlib import contextmanager
 
 import pandas as pd
 
@@ -34,6 +35,16 @@ def cpi(store, run=None):
 def listing(folder):
     """Every file's content, by its path."""
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+@contextmanager
+def vacuum_commits(spark):
+    """As it does everywhere but on plain S3 and a local disk."""
+    spark.conf.set("spark.databricks.delta.vacuum.logging.enabled", "true")
+    try:
+        yield
+    finally:
+        spark.conf.unset("spark.databricks.delta.vacuum.logging.enabled")
 
 
 def age(folder, days, spark=None):

@@ -25,7 +25,7 @@ from hedonic_spark.store.folder import FolderStore
 from hedonic_spark.store.maintenance import maintain
 from hedonic_spark.store.snapshot import Snapshot
 from hedonic_spark.store.tables import TABLES
-from tests.store.helpers import age, listing, no_spark
+from tests.store.helpers import age, listing, no_spark, vacuum_commits
 from tests.studies import read, sales_study
 
 REGIONS = [
@@ -101,6 +101,8 @@ class World:
         except StoreError as error:
             assert self.unfinished or not self.finished, error
             return
+        if "hedonic_claims" in self.tables():  # compacted, and then signed off
+            assert len(DeltaTable(self.folder / "hedonic_claims").file_uris()) <= 3
         self.finished[Snapshot(self.store).run] = (self.today, self.published)
         self.finished = {run: each for run, each in self.finished.items() if self.today - each[0] < KEEP_DAYS}
         self.unfinished = False
@@ -214,27 +216,20 @@ def world_of(kind, spark, folder, seed):
 def live_through(world, events):
     for step, event in enumerate(events):
         try:
-            getattr(world, event)()
+            with vacuum_commits(world.spark):
+                getattr(world, event)()
             world.check()
         except Exception as error:
             error.add_note(f"After: {', '.join(events[: step + 1])}")
             raise
 
 
-@pytest.fixture
-def vacuum_commits(spark):
-    """As it does everywhere but on plain S3 and a local disk."""
-    spark.conf.set("spark.databricks.delta.vacuum.logging.enabled", "true")
-    yield
-    spark.conf.unset("spark.databricks.delta.vacuum.logging.enabled")
-
-
-def test_a_folder_through_a_short_history(spark, vacuum_commits, tmp_path):
+def test_a_folder_through_a_short_history(spark, tmp_path):
     events = random.Random(0).sample(EVENTS, len(EVENTS))
     live_through(world_of("folder", spark, tmp_path, 0), ["run", *events, "run", "maintain", "weeks", "run"])
 
 
-def test_a_uri_through_a_short_history(spark, vacuum_commits, tmp_path):
+def test_a_uri_through_a_short_history(spark, tmp_path):
     live_through(
         world_of("uri", spark, tmp_path, 0), ["run", "set_property", "maintain", "weeks", "run", "fail"]
     )
@@ -244,7 +239,7 @@ def test_a_uri_through_a_short_history(spark, vacuum_commits, tmp_path):
 @pytest.mark.parametrize(
     ("kind", "seed", "length"), [("folder", 1, 30), ("folder", 2, 30), ("uri", 3, 12), ("catalog", 4, 12)]
 )
-def test_a_long_history(spark, vacuum_commits, tmp_path, kind, seed, length):
+def test_a_long_history(spark, tmp_path, kind, seed, length):
     chance = random.Random(seed)
     events = [*EVENTS, *chance.choices(EVENTS, weights=[4, 2, 1, 1, 1, 1, 1, 0], k=length - len(EVENTS))]
     chance.shuffle(events)

@@ -1,8 +1,10 @@
 """What only Spark can show of URI and catalog stores. test_histories.py has their lives."""
 
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from deltalake import DeltaTable
 
 from hedonic_spark.errors import StoreError
 from hedonic_spark.store.catalog import CatalogStore
@@ -68,3 +70,17 @@ def test_a_value_changed_in_scratch_space_is_never_used(spark, tmp_path):
 
     with pytest.raises(StoreError, match="something else wrote"), explained("the store"):
         sealed(frame, changed_on_disk).select("body").collect()
+
+
+def test_a_catalog_table_is_replaced_again_and_again_and_keeps_a_users_property(spark, tmp_path):
+    spark.sql(f"CREATE SCHEMA nightly LOCATION '{tmp_path.as_uri()}'")
+    store, table = CatalogStore("spark_catalog.nightly", lambda: spark), TABLES["sample"]
+    take(store, table)
+    store.replace(table, pd.DataFrame({"region": ["a", "b"], "sale_id": "first"}), None)
+    store.set_properties(table, {"mine": "kept"})
+    for sale in ("second", "third"):
+        store.replace(table, pd.DataFrame({"region": ["a"], "sale_id": sale}), ["a"])
+    assert sorted(store.read_arrow(table)["sale_id"].to_pylist()) == ["first", "third"]
+    assert store.properties(table)["mine"] == "kept"
+    assert [commit.signed for commit in store.commits_after(table, 0)] == [True, False, True, True]
+    assert DeltaTable(tmp_path / "sample").metadata().partition_columns == ["region"]
