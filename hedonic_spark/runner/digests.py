@@ -14,8 +14,8 @@ from hedonic_spark.store.frames import Rows, to_arrow
 from hedonic_spark.store.tables import TABLES
 from hedonic_spark.store.tables.table import Table
 
-_UNREAD = ("rejects", "readings")
-"""No later stage reads these, so it is enough to know which sources have rows in them."""
+_UNREAD = ("rejects", "readings", "area_levels", "grid_cells", "events")
+"""No later stage reads these, or `map_layers` follows them. It is enough to know which sources have rows."""
 
 
 def digests(context: Context, written: Mapping[str, Rows]) -> pd.DataFrame:

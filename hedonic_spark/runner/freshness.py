@@ -12,10 +12,20 @@ from hedonic_spark.stages.ingest.sources import SourceUnit
 from hedonic_spark.store.history import Fingerprints
 from hedonic_spark.study.schema import Study
 
-_READINGS = {"readings", "sites"}
 _KEYS_FOLLOWED = {"name", "report", "max_reject_share", "sales", "cpi", "mortgages", "choices", "amenities"}
 """Keys of a study that change no row, or whose effect `_Inputs` follows through the ingested tables."""
-_ROLES_FOLLOWED = {"sales", "houses", "cpi", "mortgages", "lenders", "choices", "crosswalk", "levels"}
+_ROLES_FOLLOWED = {
+    "sales",
+    "houses",
+    "cpi",
+    "mortgages",
+    "lenders",
+    "choices",
+    "crosswalk",
+    "levels",
+    "amenity",
+    "map",
+}
 """Kinds of input whose ingested rows `_Inputs` follows."""
 
 
@@ -91,7 +101,10 @@ class _Inputs:
     ) -> None:
         self._study = study
         self._small = small
-        self._maps = {each.id: each.fingerprint for each in sources if _is_map(study, each)}
+        # A kind of input that nothing here follows is taken for a map, so that any change to it counts.
+        self._unfollowed = {
+            each.id: each.fingerprint for each in sources if each.id.rpartition("-")[0] not in _ROLES_FOLLOWED
+        }
         slices = small("digests")
         self._none = slices.iloc[:0]
         self._slices = dict(iter(slices.groupby("table")))
@@ -103,6 +116,8 @@ class _Inputs:
         self._sites = {
             key: str(rows.sum()) for key, rows in hashes.groupby([levels["amenity"], levels["year"]])
         }
+        layers = small("map_layers").fillna({"year": 0})
+        self._sites |= {(row.amenity, int(row.year)): row.digest for row in layers.itertuples()}
 
     def of(self, stage: str, region: str) -> dict[str, object]:
         study = self._study
@@ -146,9 +161,9 @@ class _Inputs:
             needed = sorted(
                 {0, *(each for year in [*years, *observed] for each in amenity.window_years(year))}
             )
-            rules[name] = [amenity.model_dump(exclude={"unit", *_READINGS}), observed]
+            rules[name] = [amenity.rule(), observed]
             readings[name] = [self._sites.get((name, year)) for year in needed]
-        return {"amenities": rules, "readings": readings, "maps": self._maps}
+        return {"amenities": rules, "readings": readings, "other inputs": self._unfollowed}
 
     def _years(self, own: pd.DataFrame) -> list[int]:
         first, last = self._study.year_span()
@@ -156,14 +171,6 @@ class _Inputs:
 
     def _table(self, name: str) -> pd.DataFrame:
         return self._slices.get(name, self._none)
-
-
-def _is_map(study: Study, source: SourceUnit) -> bool:
-    """Whether it is an input of `expose` that no slice follows, so that any change to it counts."""
-    role = source.id.rpartition("-")[0]
-    if role == "amenity" and source.label in study.amenities:
-        return study.amenities[source.label].readings is None
-    return role not in _ROLES_FOLLOWED
 
 
 def _total(slices: pd.DataFrame) -> str:

@@ -3,7 +3,6 @@
 import zipfile
 
 import pandas as pd
-import pytest
 
 from hedonic_spark.runner import freshness
 from hedonic_spark.runner.code import hash_of
@@ -16,11 +15,16 @@ from tests.studies import sales_study
 OZONE = {"ozone": {"kind": "bad", "unit": "days", "column": "days"}}
 
 
-def wanted(role="sales", content="a", **keys):
-    slices = pd.DataFrame([{"table": "sales", "region": "all", "year": 2020, "rows": 1, "digest": "1"}])
+def wanted(role="sales", content="a", layers=None, **keys):
+    tables = {
+        "digests": [{"table": "sales", "region": "all", "year": 2020, "rows": 1, "digest": "1"}],
+        "map_layers": [
+            {"amenity": "ozone", "year": year, "digest": each} for year, each in (layers or {}).items()
+        ],
+    }
 
     def small(name):
-        return to_pandas(to_arrow(slices if name == "digests" else pd.DataFrame(), TABLES[name]))
+        return to_pandas(to_arrow(pd.DataFrame(tables.get(name, [])), TABLES[name]))
 
     sources = [SourceUnit(f"{role}-0123", "ozone", 0, content)]
     return freshness.fingerprints(sales_study(["days"], amenities=OZONE, **keys), sources, small)
@@ -50,9 +54,15 @@ def test_other_code_puts_every_stage_out_of_date(monkeypatch):
     assert changed(before, wanted()) == ["ingest", "sample", "link", "expose"]
 
 
-@pytest.mark.parametrize("role", ["amenity", "a kind that is yet to come"])
-def test_a_changed_map_puts_expose_out_of_date(role):
-    assert changed(wanted(role, "a"), wanted(role, "b")) == ["ingest", "expose"]
+def test_an_input_of_a_new_kind_puts_expose_out_of_date():
+    assert changed(wanted("new kind", "a"), wanted("new kind", "b")) == ["ingest", "expose"]
+
+
+def test_a_map_counts_only_in_the_years_that_are_used():
+    before = wanted(layers={2020: "a"})
+    assert changed(before, wanted(layers={2020: "a", 2030: "b"})) == []
+    assert changed(before, wanted(layers={2020: "b"})) == ["expose"]
+    assert changed(before, wanted(layers={2020: "a", None: "b"})) == ["expose"]
 
 
 def test_a_key_that_no_stage_claims_counts_for_all(monkeypatch):
