@@ -77,7 +77,7 @@ def better_form(
     precision = np.linalg.inv(covariance)
     evidence = shares @ precision @ shares - (shares - 1) @ precision @ (shares - 1)
     reach = 2 * np.sqrt(np.diag(covariance))
-    level_is_additive = shares[1] - reach[1] > 0.5
+    level_is_additive = reach[1] < _WIDE_TOLERANCE and shares[1] - reach[1] > 0.5
     tolerance = _WIDE_TOLERANCE if level_is_additive else _TOLERANCE
     may_be_additive = (np.abs(shares - 1) < np.array([tolerance, _WIDE_TOLERANCE]) + reach).all()
     return "additive" if evidence > _LEAST_EVIDENCE and may_be_additive else "log"
