@@ -3,13 +3,16 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 export SPARK_LOCAL_IP ?= 127.0.0.1
 
-.PHONY: demo test test-platforms lint docs lock setup
+.PHONY: demo test test-quick test-platforms lint docs site lock setup
 
 demo: setup  ## Simulate a market, run it, and print estimates beside the truth
 	$(BIN)/hedonic demo
 
 test: setup  ## The test suite: one process has all the tests that need Java
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q --numprocesses 2 --dist loadgroup
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -rs --numprocesses 2 --dist loadgroup
+
+test-quick: $(VENV)/installed  ## What needs no Java and is not slow, for use while working
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -rs --numprocesses 2 -m "not (jvm or slow or platforms)"
 
 test-platforms: setup  ## Faults, a catalog, S3, fresh installs and the oldest stack
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -m platforms
@@ -22,6 +25,9 @@ lint: $(VENV)/installed
 
 docs: $(VENV)/installed  ## Write the references that come from the schemas
 	$(BIN)/python docs/generate.py
+
+site: $(VENV)/installed  ## Build the manual into site/; a broken link fails it
+	$(BIN)/mkdocs build --strict
 
 lock:  ## Pin the newest versions that pyproject.toml allows; needs uv
 	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --upgrade \

@@ -8,6 +8,7 @@ settings.register_profile("quick", max_examples=40, derandomize=True, deadline=N
 settings.load_profile("quick")
 
 SHARED = (Path(__file__).resolve().parents[2] / "shared").resolve()
+SLOW = tuple(Path(__file__).with_name("slow.txt").read_text(encoding="utf-8").split())
 
 
 @pytest.hookimpl(tryfirst=True)  # before xdist reads the groups
@@ -17,6 +18,9 @@ def pytest_collection_modifyitems(items):
             item.add_marker(pytest.mark.spark)
         if {"spark", "local_run"} & set(item.fixturenames) or item.get_closest_marker("own_jvm"):
             item.add_marker(pytest.mark.xdist_group("jvm"))
+            item.add_marker(pytest.mark.jvm)
+        if item.nodeid.startswith(SLOW):
+            item.add_marker(pytest.mark.slow)
     # One JVM at a time: tests that start their own come before the shared session exists.
     items.sort(key=lambda item: ("spark" in item.fixturenames, "local_run" not in item.fixturenames))
 

@@ -48,7 +48,25 @@ class _Arguments(Section):
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class FittedPrices(PriceResult):
-    """A fitted price model. `gradients` and `choices` have the rows and index of the sales."""
+    """A fitted price model. `summary()`, `to_frame()` and `plot()` show it.
+
+    Attributes
+    ----------
+    gradients : pandas.DataFrame
+        With the sales' rows and index: `market`, `gradient` (dollars a year for one more unit of the level),
+        `curvature`, and `reason` where there is no gradient.
+    curves : pandas.DataFrame
+        Points of each market's `gradient` and `curvature`, and for most methods of its `price`.
+    notes : tuple of Note
+        What was chosen, what was left out, and what casts doubt on the fit.
+
+    Examples
+    --------
+    >>> import hedonic_spark as hs
+    >>> prices = hs.fit_prices(hs.simulate_frames(sales=5_000)["sales"], amenity="ozone")
+    >>> prices.gradients[["market", "gradient", "curvature"]].shape
+    (5000, 3)
+    """
 
     choices: pd.DataFrame
     """The sales with their `market`, `level`, `gradient`, `curvature` and `rent`, for `fit_demand`."""
@@ -62,10 +80,53 @@ def fit_prices(
     drop_extremes: DropExtremes = False,
     **settings: Any,
 ) -> FittedPrices:
-    """Fit a price model to one region's sales. `settings` are the keys of a `[prices.NAME]` section.
+    """Fit a hedonic price function to one region's sales, and give each sale its implicit price.
 
-    `sales` has `real_price` and the columns that the settings name. Repeat-sales methods also need
-    `property_id`, and `year` or `date`. With `kind`, gradients of the wrong sign are counted.
+    Parameters
+    ----------
+    sales : pandas.DataFrame
+        A row a sale, with `real_price` and the columns that the settings name. Repeat-sales methods also need
+        `property_id`, and `year` or `date`. Give `latitude` and `longitude` if you can: without them the
+        default method cannot remove local trends.
+    rent_rate : float
+        A year's rent as a share of the price.
+    kind : {"bad", "good"}, optional
+        With it, gradients of the wrong sign are counted.
+    drop_extremes : bool or list of str
+        Leave out rows with an extreme value: in any column, or in those named. By default they are kept,
+        with a warning.
+    **settings
+        The keys of a study's `[prices.NAME]` section. `amenity`, the column of levels, is needed. `method`:
+
+        - ``"local_trends"``, the default: repeat sales in logs, net of neighbourhoods' trends. It takes
+          `controls`, `other_amenities`, `attributes` and `instruments`.
+        - ``"by_year"``, ``"first_difference"``, ``"within"``: repeat sales in dollars.
+        - ``"linear"``, ``"log_linear"``, ``"quadratic"``, ``"box_cox"``, ``"robinson"``: cross-sections, with
+          `controls` and `fixed_effects`. All but the last take `instruments`.
+        - ``"rational_expectations"``: repeat sales with unobservables that change (Bajari et al. 2012).
+        - ``"event_study"``: a treatment that begins in the year in the column `start`.
+
+    Returns
+    -------
+    FittedPrices
+        `to_frame()` has the term `mean_gradient`, in dollars a year for a unit of the level, with a 95%
+        interval where the method has a formula for one. `choices` goes to `fit_demand`. Read its `notes`.
+
+    Raises
+    ------
+    InputError
+        A column or a setting is missing or wrong.
+    EstimationError
+        These sales cannot give the estimate.
+
+    Examples
+    --------
+    >>> import hedonic_spark as hs
+    >>> market = hs.simulate_frames(prices="proportional", sales=10_000)
+    >>> prices = hs.fit_prices(market["sales"], amenity="ozone", kind="bad")
+    >>> mean = prices.to_frame().set_index("term").loc["mean_gradient"]
+    >>> bool(mean.ci_low < market["truth"].value["mean_gradient"] < mean.ci_high < 0)
+    True
     """
     given = parse(_Arguments, {"rent_rate": rent_rate, "kind": kind, "drop_extremes": drop_extremes})
     model = parse(AnyPrices, settings)
@@ -92,10 +153,41 @@ def fit_prices(
 def fit_demand(
     choices: pd.DataFrame, *, kind: Kind | None = None, drop_extremes: DropExtremes = False, **settings: Any
 ) -> DemandResult:
-    """Fit a demand model to one region's purchases. `settings` are the keys of a `[demand.NAME]` section.
+    """Recover demand for the amenity from one region's purchases and their implicit prices.
 
-    `choices` has `level`, `gradient` and the columns that the settings name; `panel` also needs
-    `household_id`, and `likelihood` needs `curvature`. Without `kind`, the gradients' sign decides it.
+    Parameters
+    ----------
+    choices : pandas.DataFrame
+        A row a purchase, with `level`, `gradient` and the columns that the settings name: usually the
+        `choices` of fitted prices. `panel` also needs `household_id`, and `likelihood` needs `curvature`.
+    kind : {"bad", "good"}, optional
+        By default the gradients' sign decides it.
+    drop_extremes : bool or list of str
+        Leave out rows with an extreme value: in any column, or in those named. By default they are kept,
+        with a warning.
+    **settings
+        The keys of a study's `[demand.NAME]` section. `method` is needed:
+
+        - ``"flat"``, ``"unitary_elasticity"``, ``"cobb_douglas"``: a curve of assumed shape.
+        - ``"panel"``: each household's own curve, from its repeat purchases.
+        - ``"likelihood"``, ``"gmm"``, ``"closed_form"``, ``"indirect_least_squares"``,
+          ``"joint_likelihood"``: one curve, shifted by `covariates`, from markets whose gradients differ.
+        - ``"bounds"``: a range of slopes, from imperfect instruments.
+        - ``"rosen"``, ``"horizontal"``: biased, for comparison only.
+
+    Returns
+    -------
+    DemandResult
+        `to_frame()` has the term `slope`, the change in marginal willingness to pay for a unit of the level.
+        It is NaN where the data do not identify it, and `notes` says why. `demands` has households' curves.
+
+    Examples
+    --------
+    >>> import hedonic_spark as hs
+    >>> choices = hs.simulate_frames(sales=10_000)["sales"]  # these have their true gradients
+    >>> demand = hs.fit_demand(choices, method="panel", kind="bad")
+    >>> round(demand.to_frame().set_index("term").estimate["slope"] / 10) * 10  # the truth is -200
+    -200
     """
     given = parse(_Arguments, {"kind": kind, "drop_extremes": drop_extremes})
     _refuse(settings, prices="Pass the fitted prices' `choices` as the first argument.")
@@ -114,10 +206,32 @@ def fit_demand(
 def value_policy(
     demand: DemandResult | pd.DataFrame, *, kind: Kind | None = None, **settings: Any
 ) -> valuation.WelfareResult:
-    """Value a change of levels, with a fitted demand model or some rows of its `demands`.
+    """Value a change of levels: the area under each household's demand curve, in dollars a year.
 
-    Give one of `scale`, `shift` and `cap`, as in a `[policies.NAME]` section, or `levels`: new levels as a
-    Series or mapping by `household_id`. `kind` defaults to the demand model's.
+    Parameters
+    ----------
+    demand : DemandResult or pandas.DataFrame
+        A fitted demand model, or some rows of its `demands`.
+    kind : {"bad", "good"}, optional
+        By default the demand model's.
+    **settings
+        The keys of a study's `[policies.NAME]` section. Give one change: `scale`, `shift`, `cap`,
+        `common` (from, to), or `levels`, a Series or mapping of new levels by `household_id`.
+        `purchase_year` values one year's buyers alone.
+
+    Returns
+    -------
+    WelfareResult
+        `to_frame()` has the mean, the median and other statistics by group. Positive is a gain.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import hedonic_spark as hs
+    >>> choices = pd.DataFrame({"level": [10.0, 20.0], "gradient": [-100.0, -100.0]})
+    >>> demand = hs.fit_demand(choices, method="flat", kind="bad")
+    >>> hs.value_policy(demand, scale=0.9).households["welfare"].round().tolist()
+    [100.0, 200.0]
     """
     kind = parse(_Arguments, {"kind": kind}).kind
     _refuse(settings, amenity="Leave it out.", observed="Pass the later year's levels as `levels`.")
@@ -140,9 +254,34 @@ def fit_migration(
     drop_extremes: bool = False,
     **settings: Any,
 ) -> "MigrationResult":
-    """Fit the migration model. `settings` are the keys of `[migration]`, apart from its files.
+    """Fit Bishop's (2008) dynamic model of moves between places. Money must be real already.
 
-    The frames' columns have our names, as in `[migration.people.columns]` and the like. Money is real.
+    Parameters
+    ----------
+    people : pandas.DataFrame
+        A row a person and period: `person`, `period`, `place`, `age` and `income`.
+    places : pandas.DataFrame, optional
+        A row a `place` and `period`, with the attributes that the settings name.
+    wages : pandas.DataFrame, optional
+        A larger survey of incomes: as `people`, less `person`.
+    drop_extremes : bool
+        Take extreme values as missing. By default they are kept, with a warning.
+    **settings
+        The keys of a study's `[migration]` section, apart from its files. `attributes` are those to value.
+
+    Returns
+    -------
+    MigrationResult
+        `to_frame()` has the coefficients and willingness to pay of the `dynamic` model, beside simpler ones.
+
+    Examples
+    --------
+    >>> import hedonic_spark as hs
+    >>> country = hs.simulate_frames("migration", people=1_000, places=6)
+    >>> settings = {"period_years": 2, "attributes": ["pollution"], "house_price_year": 2000}
+    >>> fit = hs.fit_migration(country["people"], country["places"], country["wages"], **settings)
+    >>> "dynamic" in set(fit.to_frame()["model"])
+    True
     """
     from hedonic_spark.estimators.migration import model as migration  # this loads numba
 

@@ -75,7 +75,17 @@ def stack(frames: Iterable[pd.DataFrame], columns: list[str]) -> pd.DataFrame:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Result:
-    """Estimates, curves and notes. A number that the data cannot give is NaN, and a note says why."""
+    """Estimates, curves and notes. A number that the data cannot give is NaN, and a note says why.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import hedonic_spark as hs
+    >>> choices = pd.DataFrame({"level": [10.0, 20.0], "gradient": [-100.0, -300.0]})
+    >>> result = hs.fit_demand(choices, method="flat", kind="bad")
+    >>> float(result.to_frame().set_index("term").estimate["mwtp_mean"])
+    -200.0
+    """
 
     method: str
     estimates: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=ESTIMATE_COLUMNS))
