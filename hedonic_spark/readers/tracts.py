@@ -32,7 +32,8 @@ class Boundaries:
 
     def tracts_at(self, latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
         """Each point's tract, or None. A point on a shared border gets the lowest id."""
-        return self.outlines.areas_at(latitude, longitude)[0]
+        rank, _ = self.outlines.shapes.first_holding(latitude, longitude, self.outlines.ranks)
+        return np.append(self.tracts, np.array([None]))[rank]
 
 
 def read_boundaries(files: tuple[InputFile, ...]) -> Boundaries:

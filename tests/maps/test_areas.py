@@ -44,6 +44,18 @@ def test_a_table_with_no_years_serves_all(tmp_path):
     assert levels(SALES.drop(columns="year"), areas=areas, per=1) == [2, 3]
 
 
+def test_a_file_a_year(tmp_path):
+    for year in (2009, 2010):
+        table(tmp_path / f"acs{year}.csv", "id,n", f"1,{year}", "2,5")
+    areas = {"path": tmp_path / "acs{year}.csv", "columns": {"area": "id", "value": "n"}, "match": "zone"}
+    assert levels(SALES, areas=areas, window=2) == [2009.5, 5]
+
+
+def test_all_other_offences_are_no_total(tmp_path):
+    areas = matched(tmp_path, "id,year,what,n", "1,2010,Arson,2", "1,2010,All other,30", "2,2010,Arson,1")
+    assert levels(SALES, areas=areas, annual="sum") == [32, 1]
+
+
 def test_an_area_listed_twice(tmp_path):
     same = matched(tmp_path, "id,year,n", "1,2010,4", "01,2010,4", "2,2010,6")
     assert levels(SALES, areas=same) == levels(SALES, areas=same, annual="sum") == [4, 6]

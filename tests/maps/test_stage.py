@@ -10,6 +10,7 @@ from hedonic_spark.stages.ingest import loading
 from hedonic_spark.stages.ingest.inputs import Finder
 from hedonic_spark.stages.ingest.maps import MAPS
 from hedonic_spark.stages.ingest.preflight import inspect
+from hedonic_spark.stages.welfare import with_policy_levels
 from hedonic_spark.study.load import parse
 from hedonic_spark.study.schema import Study
 from tests.maps.drawn import geojson, geotiff, square, table
@@ -127,9 +128,11 @@ def test_the_stage_gives_the_levels_of_the_python_function(spark, tmp_path, monk
     forms = every_form(tmp_path)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(loading, "DRIVER_BYTES", 10_000)  # the events are parsed by Spark
-    context = ingested(
-        study_of(tmp_path, forms, policies={"seen": {"amenity": "grid", "observed": [2009, 2010]}}), spark
-    )
+    policies = {
+        "seen": {"amenity": "grid", "observed": [2009, 2010]},
+        "rule": {"amenity": "grid", "map": "cells", "baseline_map": "matched"},
+    }
+    context = ingested(study_of(tmp_path, forms, policies=policies), spark)
     attributes = [{"it's zip": each} for each in SALES["it's zip"]]
     context.write("sample", SALES.assign(region="all", year=SALES["date"].dt.year, attributes=attributes))
     context.units = ("all",)
@@ -142,3 +145,5 @@ def test_the_stage_gives_the_levels_of_the_python_function(spark, tmp_path, monk
         assert set(expected.notes) <= {note for _, _, note in context.notes}
     assert rows.loc[("grid", "a"), "other_years"] == {"2009": 9, "2010": 10}
     assert set(context.small("exposure_cells")["amenity"]) == set(forms)
+    under_rule = with_policy_levels(context, context.regional("sample")).where("sale_id = 'd'").first()
+    assert (under_rule["before_1"], under_rule["after_1"]) == (4, 2)

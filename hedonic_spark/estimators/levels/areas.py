@@ -40,11 +40,6 @@ class Outlines:
         ranks, distinct = pd.factorize(np.asarray(ids, object), sort=True)
         return cls(distinct, Shapes(geometries), ranks)
 
-    def areas_at(self, latitude: np.ndarray, longitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each house's area or None, and whether it is in several. Of several it gets the first id."""
-        rank, overlap = self.shapes.first_holding(latitude, longitude, self.ranks)
-        return np.append(self.ids, np.array([None]))[rank], overlap
-
 
 @dataclass(frozen=True)
 class Period:
@@ -75,5 +70,7 @@ class AreaSource(YearlySource):
         period = next((each for each in self.periods if each.first <= year <= each.last), None)
         if table is None or period is None:
             return Levels(np.full(len(houses), np.nan))
-        areas, overlap = period.outlines().areas_at(*places_of(houses))
-        return Levels(table.reindex(areas).to_numpy(float), doubts={"overlapping_areas": overlap})
+        outlines = period.outlines()
+        rank, overlap = outlines.shapes.first_holding(*places_of(houses), outlines.ranks)
+        levels = np.append(table.reindex(outlines.ids).to_numpy(float), np.nan)  # the last is for no area
+        return Levels(levels[rank], doubts={"overlapping_areas": overlap})

@@ -18,7 +18,7 @@ from hedonic_spark.study.readings import has_year_slot
 
 _PERIOD = ["site", "year", "date"]
 _MOST_LABELS = 12
-_TOTAL = r"(?i)\b(?:sub)?totals?\b|^all\b"
+_TOTAL = r"(?i)\b(?:sub)?totals?\b|^all(?: (?:crimes?|offen[cs]es|types))?$"
 _NEARLY_ALL = 0.9
 _FEWEST_TOTALS = 3
 

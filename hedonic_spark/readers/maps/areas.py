@@ -59,10 +59,13 @@ class AreaReader(MapReader):
     def paths(self) -> dict[str, str]:
         return {self.key: self.path, **{key: each.path for key, each in self._boundaries().items()}}
 
-    def read(self, files: Files, read_rows: ReadRows) -> MapContents:
-        name, areas, tables = self.name, self.amenity.areas, as_tables(files[self.key], self.key, None)
+    def _levels(self, files: Files, read_rows: ReadRows) -> tuple[pd.DataFrame, pd.DataFrame, list[Note]]:
+        """Each `site`'s level by year, the rows for `suspect_rows`, and notes."""
+        name, areas = self.name, self.amenity.areas
+        tables = as_tables(files[self.key], self.key, None)
         headed = is_headed(self.key, self.amenity, tables[0])
-        rows, notes = named_rows(name, read_rows(areas_reader(self.key, areas, headed), tables), headed)
+        rows = self.dated_by_path(files, read_rows(areas_reader(self.key, areas, headed), tables))
+        rows, notes = named_rows(name, rows, headed)
         people = rows.groupby(["site", "year"], dropna=False, as_index=False)["population"].mean()
         suspects = pd.DataFrame()
         if self.amenity.annual != "count":
@@ -76,6 +79,10 @@ class AreaReader(MapReader):
         if areas.columns.population is not None:
             levels, said = self._rates(levels, people)
             notes += said
+        return levels, suspects, notes
+
+    def read(self, files: Files, read_rows: ReadRows) -> MapContents:
+        levels, suspects, notes = self._levels(files, read_rows)
         if levels.empty:
             remedy = " ".join([*(note.message for note in notes), f"Check `{self.key}.columns` and `keep`."])
             raise InputError("gives no area a value.", remedy, self.path)
@@ -95,7 +102,7 @@ class AreaReader(MapReader):
             digests,
             changes or len(vintages) > 1,
             described,
-            [*notes, *_comings_and_goings(name, levels)],
+            [*notes, *_comings_and_goings(self.name, levels)],
             levels,
             suspects,
         )

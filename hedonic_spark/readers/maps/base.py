@@ -11,9 +11,10 @@ import pandas as pd
 from hedonic_spark.errors import InputError
 from hedonic_spark.estimators.levels.source import LevelSource, require_years
 from hedonic_spark.estimators.result import Note
-from hedonic_spark.readers.files import InputFile, fingerprint
-from hedonic_spark.readers.maps.paths import find_maps
+from hedonic_spark.readers.files import InputFile, fingerprint, members
+from hedonic_spark.readers.maps.paths import find_maps, period_of
 from hedonic_spark.readers.row import Reader
+from hedonic_spark.study.readings import has_year_slot
 from hedonic_spark.study.schema import Study
 
 ReadRows = Callable[[Reader, Sequence[InputFile]], pd.DataFrame]
@@ -79,6 +80,17 @@ class MapReader(ABC):
     @abstractmethod
     def source(self, files: Files, rows: pd.DataFrame, study: Study | None) -> LevelSource:
         """`rows` are those that `read` gave. With no study, the houses' columns go by their own names."""
+
+    def dated_by_path(self, files: Files, rows: pd.DataFrame) -> pd.DataFrame:
+        """In a file a year, rows that name no year are of their file's."""
+        if not has_year_slot(self.path) or "year" not in rows:
+            return rows
+        years = {
+            part.label: period_of(self.path, file)[0]
+            for file in files[self.key]
+            for part in (file, *members(file))
+        }
+        return rows.assign(year=rows["year"].astype(float).fillna(rows["file"].map(years)))
 
     def require(self, held: Collection[int], years: Iterable[int]) -> None:
         """Raise when the map has years, and lacks one that these years of sale need."""

@@ -41,7 +41,8 @@ class CellReader(MapReader):
         return self.amenity.grid.crs or DEGREES
 
     def read(self, files: Files, read_rows: ReadRows) -> MapContents:
-        rows = wide.lengthened(read_rows(self._reader(), files[self.key])).dropna(subset="value")
+        rows = self.dated_by_path(files, read_rows(self._reader(), files[self.key]))
+        rows = wide.lengthened(rows).dropna(subset="value")
         if self.amenity.grid.no_data is not None:
             rows = rows[rows["value"] != self.amenity.grid.no_data]
         lattice = lattice_of(rows["x"].to_numpy(), rows["y"].to_numpy())

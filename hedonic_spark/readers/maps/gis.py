@@ -5,6 +5,7 @@ import json
 import warnings
 import zipfile
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import PurePosixPath
@@ -15,6 +16,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import shapely
 
+from hedonic_spark.errors import InputError
 from hedonic_spark.readers import limits
 from hedonic_spark.readers.files import InputFile, members, open_unpacked
 from hedonic_spark.readers.maps.formats import VECTORS, map_format
@@ -48,22 +50,19 @@ def read_features(
     part, kind = _chosen_part(file, inside, key, layer)
     if kind == "GeoParquet":
         properties, geometries, stated = _geoparquet(part)
-    elif kind == "GeoJSON" and find_spec("pyogrio") is None:
-        properties, geometries, stated = _plain_geojson(part)
+    elif kind == "GeoJSON":
+        properties, geometries, stated = _geojson(part, key)
+    elif kind == "shapefile":
+        properties, geometries, stated = _through_gdal(part, _zipped_shapefile(part, [*inside, *beside]), key)
     else:
-        content = _zipped_shapefile(part, [*inside, *beside]) if kind == "shapefile" else _content(part)
-        if kind == "GeoJSON":
-            content = content.decode(json.detect_encoding(content), errors="replace").encode()
-        properties, geometries, stated = _through_gdal(
-            part, content, key, layer if kind == "GeoPackage" else None
-        )
+        properties, geometries, stated = _through_gdal(part, _content(part), key, layer)
     shaped = ~(shapely.is_missing(geometries) | shapely.is_empty(geometries))
     if not shaped.any():
         raise part.error("has no feature with a shape.", "Check that it is the right file or layer.")
     if (crs := crs or stated) is None:
         remedy = f"Keep a shapefile's .prj file beside it. {_stating(key)}"
         raise part.error("names no projection.", remedy)
-    geometries = _in_degrees(part, shapely.force_2d(geometries[shaped]), crs, key)
+    geometries = _in_degrees(part, geometries[shaped], crs, key)
     invalid = ~shapely.is_valid(geometries)
     geometries[invalid] = shapely.make_valid(geometries[invalid])
     summary = f"{kind}, {len(geometries):,} features, in {projection_name(crs)}"
@@ -122,7 +121,7 @@ def _zipped_shapefile(main: InputFile, others: Sequence[InputFile]) -> bytes:
     return packed.getvalue()
 
 
-def _through_gdal(file: InputFile, content: bytes, key: str, layer: str | None) -> _Raw:
+def _through_gdal(file: InputFile, content: bytes, key: str, layer: str | None = None) -> _Raw:
     pyogrio = map_library("pyogrio")
     try:
         with warnings.catch_warnings():
@@ -147,11 +146,16 @@ def _through_gdal(file: InputFile, content: bytes, key: str, layer: str | None) 
     return properties, shapely.from_wkb(shapes, on_invalid="ignore"), about["crs"]
 
 
-def _plain_geojson(file: InputFile) -> _Raw:
-    """So that tracts in GeoJSON need no extra."""
+def _geojson(file: InputFile, key: str) -> _Raw:
+    """By GDAL; or, without the extra or for a file that omits its `type` members, by Python's own parser."""
     content = _content(file)
+    content = content.decode(json.detect_encoding(content), errors="replace").encode()
+    if find_spec("pyogrio") is not None:
+        with suppress(InputError):
+            if len((found := _through_gdal(file, content, key))[1]):
+                return found
     try:
-        collection = json.loads(content.decode(json.detect_encoding(content), errors="replace"))
+        collection = json.loads(content)
         features = collection["features"]
         properties = [{"id": each.get("id"), **(each["properties"] or {})} for each in features]
         shapes = [each["geometry"] and shapely.geometry.shape(each["geometry"]) for each in features]
@@ -178,6 +182,8 @@ def _geoparquet(file: InputFile) -> _Raw:
 
 
 def _in_degrees(file: InputFile, geometries: np.ndarray, crs: Crs, key: str) -> np.ndarray:
+    if crs == DEGREES and (np.abs(shapely.total_bounds(geometries)) <= [180, 90, 180, 90]).all():
+        return geometries
     remedy = _stating(key)
     if crs != DEGREES and (system := projection(crs, f"{key}.crs")).is_projected:
         longest = _LONGEST_EDGE_METRES / system.axis_info[0].unit_conversion_factor

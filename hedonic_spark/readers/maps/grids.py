@@ -35,6 +35,10 @@ class GridFile:
     factor: float
     summary: str
 
+    @property
+    def indexes(self) -> tuple[int, ...]:
+        return tuple(step.index for step in self.steps)
+
 
 def open_grid(file: InputFile, grid: Grid, key: str) -> AbstractContextManager[OpenGrid]:
     """By its content, not its name."""
@@ -61,7 +65,7 @@ class GridReader(MapReader):
         hashes = {each.file: digest_of(each.file) for own in years.values() for each in own}
         digests = {
             year: digest_of(
-                settings, *sidecars, *((hashes[each.file], each.steps, each.factor) for each in own)
+                settings, *sidecars, *((hashes[each.file], each.indexes, each.factor) for each in own)
             )
             for year, own in years.items()
         }
@@ -71,7 +75,7 @@ class GridReader(MapReader):
     def source(self, files: Files, rows: pd.DataFrame, study: Study | None) -> GridSource:
         def steps(each: GridFile) -> Steps:
             opener = partial(open_grid, each.file, self.amenity.grid, self.key)
-            return Steps(opener, tuple(step.index for step in each.steps), each.factor)
+            return Steps(opener, each.indexes, each.factor)
 
         years = self._years(files)[0]
         return GridSource(self.amenity, {year: list(map(steps, own)) for year, own in years.items()})
@@ -115,9 +119,10 @@ class GridReader(MapReader):
                 remedy = f'State its true projection, as in `{self.key}.crs = "EPSG:5070"`.'
                 raise file.error("is said to be in degrees, but its corners are not.", remedy)
             steps = grid.steps
-            if len(steps) == 1 and year is not None:  # a file's one date is often only a placeholder
+            # A file's one date is often only a placeholder, so its name comes first.
+            if len(steps) == 1 and year not in (None, steps[0].year):
                 steps = [Step(steps[0].index, year, month)]
-            steps = [replace(step, year=step.year or year, month=step.month or month) for step in steps]
+            steps = [replace(step, year=step.year or year, month=month or step.month) for step in steps]
             height, width = grid.shape
             summary = f"{map_format(file)}, {height:,} by {width:,} cells, in {projection_name(grid.crs)}"
             cells = f"{summary} {np.round([x, y], 4).tolist()}"

@@ -53,7 +53,7 @@ def gridded_variables(dataset: Any) -> list[str]:
         name
         for name, each in dataset.variables.items()
         if all(own.intersection(each.dimensions) for own in axes)
-        and each.ndim >= 2
+        and len(set.union(*axes).intersection(each.dimensions)) >= 2  # stations share one dimension
         and not any(re.fullmatch(pattern, name) for pattern in _AXES.values())
     ]
 

@@ -7,6 +7,8 @@ from hedonic_spark.report.figures import count, counted, number
 from hedonic_spark.report.markup import Blocks, aside, figure, folded, table
 from hedonic_spark.report.privacy import least_houses
 from hedonic_spark.report.results import Results
+from hedonic_spark.study.amenities import Amenity
+from hedonic_spark.study.maps import AreaAmenity, EventAmenity, GridAmenity
 
 
 def exposure(results: Results) -> Blocks:
@@ -30,12 +32,31 @@ def _map(results: Results, amenity: str) -> Blocks:
         .drop_duplicates("site", keep="last")
     )
     chart = grid_map(shown, sites, wording.level_title(results.study, amenity))
-    caption = "Each square is the mean over its sales, in all years."
+    origin = _origin(results.study.amenities[amenity])
+    caption = f"{origin} Each square is the mean over its sales, in all years.".strip()
     if hidden := len(cells) - len(shown):
         caption += (
             f" Squares with fewer than {least} houses are blank ({count(hidden)} of {count(len(cells))})."
         )
     yield figure(f"{wording.capital(name)} where houses sold", chart, caption=caption)
+
+
+def _origin(amenity: Amenity) -> str:
+    """How a house gets its level from a map."""
+    if isinstance(amenity, GridAmenity):
+        if amenity.radius_km is not None:
+            return f"A house has the mean of a grid's cells within {amenity.radius_km:g} km."
+        return (
+            f"A house has a grid's value {'in its cell' if amenity.sampling == 'cell' else 'at its place'}."
+        )
+    if isinstance(amenity, AreaAmenity):
+        return "A house has the value of its area."
+    if isinstance(amenity, EventAmenity):
+        when = "the year of sale" if amenity.days is None else f"the {amenity.days:,} days before the sale"
+        return f"Events are counted within {amenity.radius_km:g} km of a house, in {when}."
+    if amenity.measure == "inside":
+        return "A house has 1 inside a zone and 0 outside."
+    return ""
 
 
 def _years(results: Results, amenity: str) -> Blocks:

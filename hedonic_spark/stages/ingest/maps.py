@@ -49,7 +49,10 @@ def _inputs(study: Study, find: Finder) -> list[Input]:
             except HedonicError as problem:
                 find.problems.append(problem)
                 continue
-            settings = amenity.model_dump(exclude={"kind", "window", "centred", "year"})
+            unread = {"kind", "window", "centred", "year", "sampling"}
+            if amenity.form != "zones":  # trying another radius must not read a long list again
+                unread.add("radius_km")
+            settings = amenity.model_dump(exclude=unread)
             inputs.append(Input("map", name, name, files, settings))
     return inputs
 
