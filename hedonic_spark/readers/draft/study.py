@@ -12,6 +12,7 @@ from hedonic_spark.readers.doubts import KM_A_DEGREE
 from hedonic_spark.readers.draft import amenities as drafted
 from hedonic_spark.readers.draft.amenities import DraftAmenity
 from hedonic_spark.readers.draft.columns import DOUBTFUL, PLACE, READING, guess_columns
+from hedonic_spark.readers.draft.maps import from_maps
 from hedonic_spark.readers.draft.models import model_sections
 from hedonic_spark.readers.draft.sales import DraftSales, are_houses, are_sales, draft_sales
 from hedonic_spark.readers.draft.sections import DraftSection
@@ -59,7 +60,8 @@ def draft_study(files: Sequence[str], folder: Path) -> str:
     if sales:
         sections += _loans(sales, unused)
     cpi, cpi_years = _cpi(unused.first("cpi"))
-    amenities = _amenities(unused, sales)
+    maps, unused.groups = from_maps(unused.groups, deeds, sales)
+    amenities = _amenities(unused, sales, maps)
     years = _choose_years(head, sales, amenities, cpi_years)
     if cpi_years:
         sold = range(years[0], years[1] + 1) if years else _years_of(sales)
@@ -152,7 +154,7 @@ def _cpi(group: Group | None) -> tuple[DraftSection, set[int] | None]:
     return section, set(index.index.tolist())
 
 
-def _amenities(unused: _Unused, sales: DraftSales | None) -> list[DraftAmenity]:
+def _amenities(unused: _Unused, sales: DraftSales | None, maps: list[DraftAmenity]) -> list[DraftAmenity]:
     found = [drafted.from_epa(group) for group in unused.of("epa")]
     gazetteer = unused.first("gazetteer") if unused.of("fbi") else None
     found += [drafted.from_fbi(group, gazetteer) for group in unused.of("fbi")]
@@ -164,6 +166,7 @@ def _amenities(unused: _Unused, sales: DraftSales | None) -> list[DraftAmenity]:
             found.append(pair[0])
             unused.take(group)
             unused.take(pair[1])
+    found += maps
     found += map(drafted.from_column, sales.amenities if sales else [])
     if not found and places:
         found.append(drafted.from_sites(places[0]))

@@ -113,6 +113,7 @@ def test_new_yorks_workbooks(shared, tmp_path):
         "price": "SALE PRICE",
         "year_built": "YEAR BUILT",
     }
+    assert sales["attributes"] == ["GROSS SQUARE FEET", "LAND SQUARE FEET", "NEIGHBORHOOD"]
     for path, titles in [(folder / "2009_statenisland.xls", 3), (folder / "2020_staten_island.xlsx", 6)]:
         rows = read(reader_of(**sales), path).rows.to_pandas()
         direct = pd.read_excel(path, skiprows=titles).dropna(subset="BLOCK")
