@@ -17,7 +17,7 @@ from hedonic_spark.estimators.few_clusters import ClusterCount, Estimate, interv
 from hedonic_spark.estimators.instruments.diagnostics import Diagnostics, instrument_notes, widened
 from hedonic_spark.estimators.prices.local_trends.errors import Uncertainty
 from hedonic_spark.estimators.prices.local_trends.findings import Findings
-from hedonic_spark.estimators.prices.local_trends.method import MOST_SAMPLED, _Fit
+from hedonic_spark.estimators.prices.local_trends.method import MOST_SAMPLED, Fit
 from hedonic_spark.estimators.prices.local_trends.part import Part, Totals
 from hedonic_spark.estimators.prices.local_trends.pooling import Pooling, Posterior
 from hedonic_spark.estimators.prices.local_trends.refits import Draws
@@ -40,15 +40,11 @@ def replicator(
     sales: pd.DataFrame, model: LocalTrends, terms: Terms, tuning: Mapping[str, Any]
 ) -> Replicator:
     """The plan is made again, as it is without instruments."""
-    first = start(model, terms)
-    every = Sales.of(sales, first.model)
-    counted = first.combine([first.reduce(sales)])
-    fit = counted.planned(counted.sample_of(every))
-    assert fit.plan is not None
-    part = Part(every, fit.plan)
-    solution = fit.advanced([fit.piece_of(part)]).solution
-    assert solution is not None
-    return _Draws(solution, part, sales.index, model)
+    fit: Fit = start(model, terms)
+    while fit.findings is None:
+        fit = fit.combine([fit.reduce(sales)])
+    part = Part(Sales.of(sales, fit.model), fit.findings.solution.plan)
+    return _Draws(fit.findings, part, sales.index, model)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +56,7 @@ class _Solution(Solution):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class _Instrumented(_Fit):
+class _Instrumented(Fit):
     settings: LocalTrends
     """As the user gave them."""
     scoring: Scoring | None = None
@@ -138,8 +134,8 @@ class _Instrumented(_Fit):
 
 
 class _Draws(Draws):
-    def __init__(self, solution: Solution, part: Part, index: pd.Index, settings: LocalTrends) -> None:
-        super().__init__(solution, part, index)
+    def __init__(self, findings: Findings, part: Part, index: pd.Index, settings: LocalTrends) -> None:
+        super().__init__(findings, part, index)
         self._settings = settings
 
     def _net_gram(self, trends: Trends, sums: Sums) -> np.ndarray:
