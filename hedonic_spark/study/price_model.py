@@ -23,10 +23,6 @@ class PriceModel(Method):
     amenity: str
     """The amenity whose gradient is fitted."""
 
-    def estimator_module(self) -> str:
-        """`module`, unless some of the settings call for another."""
-        return self.module
-
     def needs_repeat_sales(self) -> bool:
         """Whether it compares sales of one house, and so needs `property_id`, `year` and changing levels."""
         return True

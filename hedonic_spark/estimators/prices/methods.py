@@ -75,7 +75,7 @@ def columns_used(model: PriceModel) -> list[str]:
 
 def method_of(model: PriceModel) -> PriceMethod:
     # Imported on use, so that a task loads only the method that it runs.
-    return cast(PriceMethod, import_module(f"{__package__}.{model.estimator_module()}"))
+    return cast(PriceMethod, import_module(f"{__package__}.{model.module}"))
 
 
 @dataclass(frozen=True)
