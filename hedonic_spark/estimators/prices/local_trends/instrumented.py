@@ -21,11 +21,9 @@ from hedonic_spark.estimators.prices.local_trends.method import MOST_SAMPLED, Fi
 from hedonic_spark.estimators.prices.local_trends.part import Part, Totals
 from hedonic_spark.estimators.prices.local_trends.pooling import Pooling, Posterior
 from hedonic_spark.estimators.prices.local_trends.refits import Draws
-from hedonic_spark.estimators.prices.local_trends.sales import Sales
 from hedonic_spark.estimators.prices.local_trends.solution import Solution
 from hedonic_spark.estimators.prices.local_trends.trends import Sums, Trends
 from hedonic_spark.estimators.prices.local_trends.two_stage import Errors, Scoring, TwoStage
-from hedonic_spark.estimators.prices.parametric.implicit import count_wrong_signs
 from hedonic_spark.estimators.prices.protocol import Replicator, Terms
 from hedonic_spark.estimators.result import Note, Result
 from hedonic_spark.study.local_trends import LocalTrends
@@ -40,11 +38,7 @@ def replicator(
     sales: pd.DataFrame, model: LocalTrends, terms: Terms, tuning: Mapping[str, Any]
 ) -> Replicator:
     """The plan is made again, as it is without instruments."""
-    fit: Fit = start(model, terms)
-    while fit.findings is None:
-        fit = fit.combine([fit.reduce(sales)])
-    part = Part(Sales.of(sales, fit.model), fit.findings.solution.plan)
-    return _Draws(fit.findings, part, sales.index, model)
+    return _Draws(*start(model, terms).on_whole(sales), sales.index, model)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,10 +59,7 @@ class _Instrumented(Fit):
     def piece_of(self, part: Part) -> tuple[Any, ...]:
         if self.solution is None or self.scoring is None:
             return super().piece_of(part)
-        amenities = self.model.amenities_used()
-        ones = np.ones(len(part.sales))
-        gradients, _ = part.points.slopes(self.solution.posterior.mean, ones, len(amenities))
-        return self.scoring.of_cells(part.rows), count_wrong_signs(gradients, ones, amenities, self.terms)
+        return self.scoring.of_cells(part.rows), self.wrong_signs_in(part)
 
     def advanced(self, pieces: Sequence[tuple[Any, ...]]) -> "_Instrumented":
         first, second = (reduce(add, each) for each in zip(*pieces, strict=True))
