@@ -14,6 +14,7 @@ import numpy as np
 _FREEDOM = 3.0
 _MAD_TO_DEVIATION = 1.4826
 _LEAST_SCALE = 1e-3  # prices are rounded, even when made up
+_MOST_WILD_SHARE = 0.15
 _LEAST_SLOPE = 0.2
 _MOST_RATIO = 3.0  # between a pair's scale and the typical one
 WILD = 4.0
@@ -52,6 +53,11 @@ class Noise:
         slope = max(float(np.mean(belief * (2 * belief - 1))), _LEAST_SLOPE)
         efficiency = slope**2 / max(float(np.mean((belief * standard) ** 2)), 0.1)
         return cls(typical, means, effects, slope, efficiency, float(np.mean(np.abs(standard) > WILD)))
+
+    @property
+    def is_collapsed(self) -> bool:
+        """Whether most pairs fit exactly and many others do not, as when prices are copied."""
+        return self.typical <= _LEAST_SCALE and self.wild_share > _MOST_WILD_SHARE
 
     def scale(self, traits: np.ndarray) -> np.ndarray:
         relative = np.exp((traits - self.trait_means) @ self.effects)

@@ -24,6 +24,8 @@ class Design:
     """A standard deviation of each other amenity and control."""
     typical_price: float
     """The unit of the additive form, which gives its coefficients the size of those in logs."""
+    degree: int
+    """The highest power of the curve. A level with two values has only a slope."""
     form: Form = "log"
 
     @property

@@ -91,7 +91,7 @@ class Pilot:
                 sums = pairs.sums(weight, response)
                 trends = Trends(nesting, sums.dummies, _covariances(drift, shapes, free_cells))
                 gram = trends.net_gram(sums)
-                coefficients = Posterior.of(gram, pooling.chosen(gram).factor()).mean
+                coefficients = Posterior.of(gram, pooling.chosen(gram, design.degree).factor()).mean
                 predicted = pairs.predicted(coefficients)
                 crossed = sums.combined(coefficients)
             else:

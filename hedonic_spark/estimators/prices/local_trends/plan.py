@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from hedonic_spark.errors import EstimationError
-from hedonic_spark.estimators.prices.by_year.series import Series
+from hedonic_spark.estimators.prices.by_year.series import DEGREE, Series
 from hedonic_spark.estimators.prices.local_trends.grid import Grid
 from hedonic_spark.estimators.prices.local_trends.pairs import Design
 from hedonic_spark.estimators.prices.local_trends.pilot import Pilot
@@ -48,9 +48,15 @@ class Plan:
             _require_variation(name, level, sales.year, resales)
         series = Series(float(sales.level.mean()), float(sales.level.std()), years)
         scale = sales.linear.std(axis=0)
-        design = Design(grid, series, np.where(scale > 0, scale, 1.0), float(np.median(sales.price)))
+        degree = min(DEGREE, len(np.unique(sales.level)) - 1)
+        design = Design(grid, series, np.where(scale > 0, scale, 1.0), float(np.median(sales.price)), degree)
         cells = grid.cells_of(sales)
         pilot = Pilot.of(sales, design, cells, model)
+        if pilot.noise.is_collapsed:
+            raise EstimationError(
+                "Most resales repeat the earlier price exactly, so the real ones would all pass for wild.",
+                "Drop transfers that are not sales, and deeds that were recorded twice.",
+            )
         values = Values.of(sales, cells, pilot) if pilot.design.form == "log" else None
         return cls(pilot, values, _shown_levels(sales, years))
 

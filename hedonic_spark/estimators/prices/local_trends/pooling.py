@@ -70,11 +70,12 @@ class Pooling:
     shared: int
     parts: tuple[Part, ...] = ()
 
-    def chosen(self, gram: np.ndarray) -> "Pooling":
-        """Each part's variance in turn is set to its best value, given the others'."""
+    def chosen(self, gram: np.ndarray, degree: int) -> "Pooling":
+        """Set each part's variance in turn to its best, given the others'. `degree` is the highest power."""
         # The bend comes first: left out, it would pass for differences between years.
         parts = [Part(2, None), Part(1, _LENGTHS[0]), Part(2, _LENGTHS[0])]
         parts += [Part(power, length) for power in range(3, DEGREE + 1) for length in (None, _LENGTHS[0])]
+        parts = [part for part in parts if part.power <= degree]
         straight = Posterior.of(gram, self.factor())
         is_clear = straight.mean[0] ** 2 > _CLEAR_SLOPE**2 * straight.covariance[0, 0]
         for _ in range(_SWEEPS):
@@ -83,7 +84,8 @@ class Pooling:
                 others = replace(self, parts=(*parts[:at], *parts[at + 1 :]))
                 parts[at] = others._best(part, gram)
                 if is_clear:
-                    parts[at] = _at_least_smooth(parts[at], straight.mean[0], yearly=parts[1].variance)
+                    yearly = next(each.variance for each in parts if each.power == 1)
+                    parts[at] = _at_least_smooth(parts[at], straight.mean[0], yearly)
                 elif not parts[at].is_found:
                     parts[at] = replace(parts[at], variance=0.0)
             if [part.variance for part in parts] == before:

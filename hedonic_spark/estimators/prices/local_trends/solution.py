@@ -41,7 +41,11 @@ class Solution:
         *by_layer, gram = trends.net_grams(sums, range(design.grid.layers) if design.grid.cell_km else ())
         require_identified(gram, sums.gram, design.years, design.yearly_columns, model.amenities_used())
         shared = len(gram) - 1 - design.yearly_columns
-        pooling = Pooling(tuple(design.series.years), shared).chosen(gram).scaled(model.bandwidth.scale)
+        pooling = (
+            Pooling(tuple(design.series.years), shared)
+            .chosen(gram, design.degree)
+            .scaled(model.bandwidth.scale)
+        )
         posterior = Posterior.of(gram, pooling.factor())
         return cls(model, rent_rate, plan, totals, sums.dummies, gram, by_layer, pooling, posterior)
 

@@ -164,6 +164,14 @@ def test_other_amenities_and_controls_get_their_own_terms(sales):
     np.testing.assert_allclose(rows["curvature:haze:noise"], cross)
 
 
+def test_a_level_with_two_values_gets_a_slope_and_no_bend(sales):
+    inside = (sales["haze"] > 11) * 1.0
+    price = sales["real_price"] * np.exp(-0.05 * inside - SHARE * (sales["haze"] - 10))
+    found = mean_gradient(fit(sales.assign(haze=inside, real_price=price)))
+    truth = 0.05 * -0.05 * price.mean()
+    assert 1.4 * truth < found["ci_low"] < truth < found["ci_high"] < 0.6 * truth
+
+
 def test_a_smaller_scale_smooths_less(sales, fitted):
     def roughness(result):
         return np.std(result.gradients["gradient"] / result.gradients["fitted_price"])
@@ -210,6 +218,10 @@ def test_a_placebo_of_the_real_map_is_the_fit_and_another_map_finds_nothing(sale
         (lambda s: s.assign(haze=s["latitude"]), "does not vary within houses"),
         (lambda s: s.assign(haze=s["latitude"] + s["year"] % 3), "cannot tell the price of haze"),
         (lambda s: s.drop_duplicates("property_id"), "no repeat sales"),
+        (
+            lambda s: s.assign(real_price=s["real_price"].where(s["latitude"] < 40.06, 1e5)),
+            "repeat the earlier price",
+        ),
         (lambda s: s.head(40), "too few repeat sales"),
     ],
 )
