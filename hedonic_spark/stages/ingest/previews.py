@@ -43,6 +43,9 @@ def sale_doubts(study: Study, rows: pd.DataFrame) -> Iterator[Note]:
     sales = rows.assign(house=house.where(known, len(rows) + np.arange(len(rows))))
     if study.sales.columns.deed:
         sales = sales[sales["deed"].isna() | ~sales.duplicated(["house", "deed", "price"])]
+    # A house that sells twice in a year is dropped, so one deed on two dates matters only across a new year.
+    twice = sales.groupby(["house", "year"])["date"].transform("nunique") > 1
+    sales = sales.assign(date=sales["date"].mask(twice))
     yield from doubts.sales_doubts(sales, "price", doubts.ID_ADVICE, doubts.DEED_ADVICE)
     yield from _respelt_ids(rows[known])
 

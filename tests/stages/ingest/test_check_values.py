@@ -39,7 +39,7 @@ def warnings_in(lines):
         ("77,2013-01-02,350000,47.6,122.3,Elm Row", "extreme `longitude`"),
         ("77,1900-01-01,350000,47.6,-122.3,Elm Row", "extreme `year`"),
         ("3,2014-01-02,350000,47.9,-122.3,Elm Row", "3 sales share a property id"),
-        ("0,2012-02-01,300000,47.60,-122.3,Elm Row", "one deed on two dates"),
+        ("0,2011-12-20,300000,47.60,-122.3,Elm Row", "one deed on two dates"),
         ("77,2013-01-02,350000,47.6,-122.3,ELM ROW", "2 values of `zone`"),
         ("0-3,2014-01-02,350000,47.63,-122.3,Elm Row", "2 values of `property_id`"),
     ],
