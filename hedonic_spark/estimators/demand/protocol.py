@@ -63,6 +63,14 @@ class DemandResult(Result):
         Mean MWTP by group, and the percentiles of MWTP, slopes and elasticities.
     notes : tuple of Note
         What was left out, and what casts doubt on the estimates.
+
+    Examples
+    --------
+    >>> import hedonic_spark as hs
+    >>> choices = hs.simulate_frames(sales=4_000, seed=1)["sales"]  # with true gradients
+    >>> fit = hs.fit_demand(choices, method="panel", kind="bad")
+    >>> round(float(fit.demands["slope"].median()), -1)
+    -200.0
     """
 
     demands: pd.DataFrame

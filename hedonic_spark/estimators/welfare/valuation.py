@@ -59,6 +59,15 @@ class WelfareResult(Result):
         The percentiles of welfare: `x` is the share of households, and `estimate` their welfare.
     notes : tuple of Note
         Who was left out, and what casts doubt on the figures.
+
+    Examples
+    --------
+    >>> import hedonic_spark as hs
+    >>> choices = hs.simulate_frames(sales=4_000, seed=1)["sales"]  # with true gradients
+    >>> fit = hs.fit_demand(choices, method="flat", kind="bad")
+    >>> valued = hs.value_policy(fit, scale=0.8)
+    >>> valued.to_frame()["statistic"].head(3).tolist()
+    ['mean', 'lower_quartile', 'median']
     """
 
     welfare: pd.DataFrame

@@ -84,6 +84,18 @@ def test_the_error_of_fitted_values_is_allowed_for_in_fits_and_in_draws():
     assert term(draw, "slope") == pytest.approx(term(result, "slope"), rel=1e-6)
 
 
+def test_a_few_noisy_curvatures_below_the_slope_do_not_decide_it():
+    choices = straight_markets(20_000).assign(gradient_error=0.0, curvature_error=0.0)
+    clean = term(fit(choices), "slope")
+    choices.loc[:19, ["curvature", "curvature_error"]] = [-400.0, 250.0]
+    assert not term(fit(choices.drop(columns="curvature_error")), "slope") > -400
+    model = Likelihood(method="likelihood", spread_departure=0)
+    result = fit_demand(choices, model)
+    assert term(result, "slope") == pytest.approx(clean, rel=0.15)
+    draw = fit_demand(choices, model, tuning=json.loads(json.dumps(result.tuning)))
+    assert term(draw, "slope") == pytest.approx(term(result, "slope"), rel=1e-6)
+
+
 @pytest.mark.parametrize("method", ["likelihood", "gmm"])
 def test_standard_errors_carry_the_error_of_the_curve(method):
     choices = straight_markets(6000).assign(weight=100)

@@ -10,12 +10,14 @@ import pandas as pd
 from hedonic_spark.estimators.demand.choices import household_codes
 from hedonic_spark.estimators.demand.pooled import house_value
 from hedonic_spark.estimators.demand.pooled.between_markets import between_markets
+from hedonic_spark.estimators.demand.pooled.noise import with_noise
 from hedonic_spark.estimators.demand.pooled.problem import PooledModel, Problem, prepare
 from hedonic_spark.estimators.demand.pooled.solvers import NOISY, Solution, solve
 from hedonic_spark.estimators.demand.pooled.uncertainty import Uncertainty, uncertainty_of
-from hedonic_spark.estimators.demand.pooled.value_noise import with_value_noise
 from hedonic_spark.estimators.result import Note
 from hedonic_spark.study.amenities import Kind
+
+_FAR_OUTSIDE = 3.3  # standard errors. Noisy curvatures make the controlled fit too steep, so 1.96 is too few.
 
 
 class Estimate(NamedTuple):
@@ -55,15 +57,15 @@ def estimate(
         return controlled(f"it gives a slope of {slope:.4g}, and the markets' means give {between.slope:.4g}")
     if between.is_informative:
         return first
-    second = controlled(f"it gives a slope of {slope:.4g}, which lies outside the interval without it")
-    low, high = second.uncertainty.interval() if second.uncertainty else (-np.inf, np.inf)
+    second = controlled(f"it gives a slope of {slope:.4g}, which lies far outside the interval without it")
+    low, high = second.uncertainty.interval(_FAR_OUTSIDE) if second.uncertainty else (-np.inf, np.inf)
     return first if low <= slope <= high else second
 
 
 def _estimate(
     choices: pd.DataFrame, model: PooledModel, kind: Kind | None, tuning: Mapping[str, Any] | None
 ) -> Estimate:
-    problem = with_value_noise(prepare(choices, model, kind, tuning or {}), tuning)
+    problem = with_noise(prepare(choices, model, kind, tuning or {}), tuning)
     start = (tuning or {}).get("point", [])
     warm = [np.array(start)] if len(start) == len(problem.design.gram) else []
     solution = solve(problem, warm, is_draw=tuning is not None)

@@ -22,16 +22,16 @@ class Uncertainty:
     nudged: list[Problem]
     """Empty when the gradients are taken as known."""
 
-    def is_bounded(self) -> bool:
-        """Whether the 95% interval stops short of a slope of minus infinity, which is 1 / sigma = 0."""
-        return bool(self.point[0] > SIGNIFICANT * np.sqrt(self.covariance[0, 0]))
+    def is_bounded(self, errors: float = SIGNIFICANT) -> bool:
+        """Whether the interval stops short of a slope of minus infinity, which is 1 / sigma = 0."""
+        return bool(self.point[0] > errors * np.sqrt(self.covariance[0, 0]))
 
-    def interval(self) -> tuple[float, float]:
-        """Fieller's 95% interval for the first parameter. It reaches further on the steep side."""
-        if not self.is_bounded():
+    def interval(self, errors: float = SIGNIFICANT) -> tuple[float, float]:
+        """Fieller's interval for the first parameter, 95% by default. It is lopsided."""
+        if not self.is_bounded(errors):
             return -np.inf, np.inf
         pair = self.point[:2]
-        (square, cross), (_, constant) = np.outer(pair, pair) - SIGNIFICANT**2 * self.covariance[:2, :2]
+        (square, cross), (_, constant) = np.outer(pair, pair) - errors**2 * self.covariance[:2, :2]
         reach = np.sqrt(max(cross**2 - square * constant, 0))
         return float((cross - reach) / square), float((cross + reach) / square)
 
