@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from hedonic_spark.estimators.regression import COLLINEAR
+from hedonic_spark.estimators.regression import COLLINEAR, group_sums
 
 _RIDGE = 1e-10
 _REFINEMENTS = 5
@@ -152,13 +152,15 @@ class FixedEffects:
         return np.ones(self.dummies.shape[0]) if weights is None else np.asarray(weights, dtype=float)
 
     def _reduced(self, weights: np.ndarray, counts: np.ndarray) -> _Reduced:
-        in_largest = np.repeat(np.arange(len(self.sizes)) == np.argmax(self.sizes), self.sizes)
+        finest = int(np.argmax(self.sizes))
+        in_largest = np.repeat(np.arange(len(self.sizes)) == finest, self.sizes)
         largest = np.flatnonzero(in_largest)
         rest = np.flatnonzero(~in_largest & (counts > 0))
-        cross = (self.dummies[:, rest].T @ sparse.diags_array(weights)).tocsr() @ self.dummies
-        between = cross[:, largest]
-        gram = cross[:, rest] - between @ sparse.diags_array(_reciprocal(counts[largest])) @ between.T
-        return _Reduced(largest, rest, between, gram)
+        others = self.dummies[:, rest]
+        sums = group_sums(self.codes(finest), len(largest), others, weights)
+        explained = sums.T @ sums.multiply(_reciprocal(counts[largest])[:, None])
+        gram = others.T @ others.multiply(weights[:, None]) - explained
+        return _Reduced(largest, rest, sums.T, gram)
 
     def _rank(self, weights: np.ndarray) -> int:
         counts = self.dummies.T @ weights

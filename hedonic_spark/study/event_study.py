@@ -15,6 +15,7 @@ class EventStudy(PriceModel):
 
     module = "event_study.method"
     split = "none"
+    needs_text_labels: ClassVar = False
     descriptions: ClassVar = {
         "event_study": Description(
             "an event study",

@@ -84,6 +84,7 @@ class Parametric(Regression):
     """A regression, one fit a market."""
 
     module = "parametric.method"
+    needs_text_labels: ClassVar = False
     descriptions: ClassVar = {
         "linear": Description("a linear regression in each market", CONTROLLED),
         "quadratic": Description("a quadratic regression in each market", CONTROLLED),

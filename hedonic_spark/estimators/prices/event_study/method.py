@@ -82,7 +82,7 @@ class _Region:
         reasons[~inside] = "beyond the outer ring"
         return gradients_frame(
             part.index,
-            np.full(len(part), MARKET, dtype=object),
+            np.array([MARKET], dtype=object).repeat(len(part)),
             [self.model.amenity],
             np.where(inside, gradients, np.nan)[:, None],
             np.where(inside, 0, np.nan)[:, None, None],

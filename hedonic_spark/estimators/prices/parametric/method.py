@@ -91,12 +91,13 @@ class _Region:
 
     def gradients(self, markets: Mapping[str, Rows], sales: pd.DataFrame, at: np.ndarray) -> pd.DataFrame:
         amenities = self.plan.design.amenities
-        wanted, order = np.unique(at, return_inverse=True)
-        slot = np.full(len(sales), -1)
-        slot[wanted] = np.arange(len(wanted))
+        is_wanted = np.bincount(at, minlength=len(sales)) > 0
+        wanted = np.flatnonzero(is_wanted)
+        slot = np.where(is_wanted, np.cumsum(is_wanted) - 1, -1)
+        order = slot[at]
         gradients = np.full((len(wanted), len(amenities)), np.nan)
         curvatures = np.full((len(wanted), len(amenities), len(amenities)), np.nan)
-        reasons = np.full(len(wanted), "a term has no value", dtype=object)
+        reasons = np.array(["a term has no value"], dtype=object).repeat(len(wanted))
         for name, rows in markets.items():
             state, chosen = self._state(name), slot[rows.places] >= 0
             slots = slot[rows.places[chosen]]

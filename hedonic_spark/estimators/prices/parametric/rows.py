@@ -13,6 +13,8 @@ from hedonic_spark.estimators.fixed_effects import crossed
 from hedonic_spark.estimators.prices.parametric.design import Design, Values
 from hedonic_spark.study.parametric_prices import Parametric
 
+_FEW_IN_A_CELL = 5
+
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Labels:
@@ -73,8 +75,10 @@ class Rows:
         return {name: Labels.of(column[self.places]) for name, column in self.groupings.items()}
 
     @cached_property
-    def cells(self) -> np.ndarray:
-        """Each sale's cell, from 0."""
+    def cells(self) -> np.ndarray | None:
+        """Each sale's cell, from 0. None when cells are too small to save work, as with house effects."""
+        if any(_FEW_IN_A_CELL * len(each.levels) > len(self.places) for each in self.labels.values()):
+            return None
         codes = [each.codes for each in self.labels.values()]
         return reduce(crossed, codes) if codes else np.zeros(len(self.places), dtype=np.intp)
 

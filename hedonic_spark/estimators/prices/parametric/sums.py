@@ -39,20 +39,14 @@ class Sums:
     def of(cls, rows: Rows, outcomes: np.ndarray, weights: np.ndarray, model: Parametric) -> Self:
         """Reduce the terms, the instruments and `outcomes`. `weights` covers the whole frame."""
         own = weights[rows.places]
-        columns = np.hstack([rows.columns, outcomes])
-        counts = np.bincount(rows.cells, own)
-        held = counts > 0
-        means = group_sums(rows.cells, len(counts), columns, own) / np.where(held, counts, 1)[:, None]
-        centred = columns - means[rows.cells]
-        a_sale_in = np.empty(len(counts), dtype=np.intp)
-        a_sale_in[rows.cells] = np.arange(len(own))
+        examples, counts, means, within = _by_cell(rows.cells, np.hstack([rows.columns, outcomes]), own)
         level = rows.values[model.amenity]
         variables = {**rows.values, "log:price": np.log(rows.price), "square:level": level**2}
         return cls(
-            labels={name: each.take(a_sale_in[held]) for name, each in rows.labels.items()},
-            counts=counts[held],
-            means=means[held],
-            within=(centred.T * own) @ centred,
+            labels={name: each.take(examples) for name, each in rows.labels.items()},
+            counts=counts,
+            means=means,
+            within=within,
             totals={name: own @ column for name, column in variables.items()},
             extremes=(level.min(where=own > 0, initial=np.inf), level.max(where=own > 0, initial=-np.inf)),
             copies=frozenset(
@@ -68,6 +62,8 @@ class Sums:
     def merged(cls, pieces: Sequence[Self]) -> Self:
         """The sums of all the pieces' sales."""
         first = pieces[0]
+        if len(pieces) == 1:
+            return first
         return cls(
             labels={name: Labels.joined([piece.labels[name] for piece in pieces]) for name in first.labels},
             counts=np.concatenate([piece.counts for piece in pieces]),
@@ -135,6 +131,23 @@ class Swept:
         for name, effects in self.effects.items():
             left -= effects.take(rows.labels[name].places_in(self.levels[name]), axis=0)
         return left
+
+
+def _by_cell(
+    cells: np.ndarray | None, columns: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """For each cell with weight: one of its sales, its count and its means. Then the products within."""
+    if cells is None:
+        held = np.flatnonzero(weights)
+        means = columns if len(held) == len(columns) else columns[held]
+        return held, weights[held], means, np.zeros((columns.shape[1],) * 2)
+    counts = np.bincount(cells, weights)
+    held = counts > 0
+    means = group_sums(cells, len(counts), columns, weights) / np.where(held, counts, 1)[:, None]
+    centred = columns - means[cells]
+    examples = np.empty(len(counts), dtype=np.intp)
+    examples[cells] = np.arange(len(cells))
+    return examples[held], counts[held], means[held], (centred.T * weights) @ centred
 
 
 def _without_rounding(
