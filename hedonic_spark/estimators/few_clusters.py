@@ -16,6 +16,7 @@ import pandas as pd
 from scipy import special
 
 from hedonic_spark.estimators.result import ESTIMATE_COLUMNS
+from hedonic_spark.estimators.variation import effective_number
 
 FEW_CLUSTERS = 20
 CONFIDENCE = 0.95
@@ -81,12 +82,6 @@ class ClusterCount:
             return np.nan, np.nan
         shortfall = (1 - 1 / self.counted) / (1 - 1 / self.effective)
         return freedom, shortfall * restrictions * single / freedom
-
-
-def effective_number(information: np.ndarray) -> float:
-    """How many clusters of equal information would be as good as these. 0 when none has any."""
-    total = information.sum()
-    return float(1 / np.sum((information / total) ** 2)) if total > 0 else 0.0
 
 
 def interval_rows(estimates: Mapping[str, Estimate], market: str | None = None) -> pd.DataFrame:

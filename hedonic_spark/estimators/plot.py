@@ -16,6 +16,9 @@ _MWTP, _SHARE = "MWTP (dollars a year, per unit)", "Share of households"
 _TITLES = {
     "gradient": ("Level", "Gradient (dollars a year, per unit)"),
     "curvature": ("Level", "Curvature (gradient per unit)"),
+    "price": ("Level", "Price (dollars)"),
+    "effect": ("Years since the start", "Effect (log points)"),
+    "effect_by_distance": ("Kilometres", "Effect (log points)"),
     "mwtp": ("Level", _MWTP),
     "mwtp_bounds": ("Level", _MWTP),
     "mwtp_quantiles": (_SHARE, _MWTP),

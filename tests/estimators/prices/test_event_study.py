@@ -203,6 +203,22 @@ def test_one_area_gives_an_estimate_and_no_interval(starts, dropped, settings, s
     assert len(baseline.gradients) == 3 and "no resampling" in draw.cause
 
 
+def test_a_small_site_is_one_area_and_houses_treated_one_by_one_are_many():
+    sales = city(growth=0)
+    random = np.random.default_rng(0)
+    house = sales["property_id"].astype(int)
+    sales[["latitude", "longitude"]] = random.uniform(0, 0.15, (2500, 2))[house]
+
+    def notes(chosen):
+        opened = np.where(chosen, 2005, np.nan)
+        return notes_by_code(fit(sales.assign(opened=opened, treated=1 * (sales["year"] >= opened))))
+
+    assert "one_treated_area" in notes(
+        np.hypot(sales["latitude"] - 0.072, sales["longitude"] - 0.072) < 0.012
+    )
+    assert notes(random.random(2500)[house] < 0.3)["few_clusters"].count > 20
+
+
 def test_clusters_smaller_than_the_treated_areas_are_warned_of():
     sales = city(houses=5000, starts=(2004, 2007, *[np.nan] * 16))
     assert "clusters_within_areas" in notes_by_code(fit(sales, cluster="property_id"))

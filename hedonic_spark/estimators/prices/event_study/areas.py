@@ -14,14 +14,14 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from hedonic_spark.estimators.few_clusters import effective_number
 from hedonic_spark.estimators.fixed_effects import crossed
 from hedonic_spark.estimators.prices.event_study.sample import Sample, codes_of
-from hedonic_spark.estimators.variation import has_place
+from hedonic_spark.estimators.variation import effective_number, has_place
 
 _CELLS_KM = 0.25 * 2.0 ** np.arange(8)
 _SALES_IN_A_CELL = 20
 _SMALLEST_SQUARE_KM = 1.0
+_CELLS_OF_ONE_SITE = 12
 _FEWEST_SQUARES = 6
 _LEAST_PLACED = 0.5
 _LEAST_AGREEMENT = 0.5  # beyond chance, of the start years in a cell; below it, treatment is house by house
@@ -63,7 +63,7 @@ def _patches(kilometres: np.ndarray, cohorts: np.ndarray, ever_treated: np.ndarr
         cells = _squares(kilometres, cell_km)
         if np.median(np.bincount(cells)[cells]) >= _SALES_IN_A_CELL:
             break
-    if not ever_treated.any() or _agreement(cells, cohorts) < _LEAST_AGREEMENT:
+    if not ever_treated.any() or _is_scattered(cells, cohorts, ever_treated):
         return _squares(kilometres, max(cell_km, _SMALLEST_SQUARE_KM))
     patches, cells_in_patch = _connected(np.floor(kilometres[ever_treated] / cell_km), cohorts[ever_treated])
     areas = np.empty(len(cohorts), dtype=np.intp)
@@ -93,6 +93,13 @@ def _sorted_codes(whole_numbers: np.ndarray) -> np.ndarray:
     columns = [(column - column.min()).astype(np.int64) for column in whole_numbers.T]
     keys = np.ravel_multi_index(columns, [column.max() + 1 for column in columns])
     return pd.factorize(keys, sort=True)[0]
+
+
+def _is_scattered(cells: np.ndarray, cohorts: np.ndarray, ever_treated: np.ndarray) -> bool:
+    """Whether treatment goes house by house, all over the map. A small site mixes its few cells too."""
+    treated_cells = np.count_nonzero(np.bincount(cells[ever_treated]))
+    widespread = treated_cells > max(_CELLS_OF_ONE_SITE, cells.max() / 4)
+    return bool(widespread and _agreement(cells, cohorts) < _LEAST_AGREEMENT)
 
 
 def _agreement(cells: np.ndarray, cohorts: np.ndarray) -> float:

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hedonic_spark.estimators.few_clusters import CONFIDENCE, FEW_CLUSTERS, effective_number
+from hedonic_spark.estimators.few_clusters import CONFIDENCE, FEW_CLUSTERS
 from hedonic_spark.estimators.prices.event_study.areas import Areas, mapped_areas
 from hedonic_spark.estimators.prices.event_study.estimate import Findings, may_be_one_place
 from hedonic_spark.estimators.result import Note
+from hedonic_spark.estimators.variation import effective_number
 
 _FEW_PLACES_RATIO = 5
 

@@ -17,9 +17,10 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from hedonic_spark.errors import EstimationError
-from hedonic_spark.estimators.few_clusters import ClusterCount, Estimate, effective_number
+from hedonic_spark.estimators.few_clusters import ClusterCount, Estimate
 from hedonic_spark.estimators.prices.event_study.sample import Sample
 from hedonic_spark.estimators.regression import COLLINEAR, independent_columns, invert_gram
+from hedonic_spark.estimators.variation import effective_number
 
 _MATCHED = 1e-6
 _NEW_VARIATION = 1e-8

@@ -13,7 +13,7 @@ from typing import Self
 import numpy as np
 from scipy.linalg import block_diag
 
-from hedonic_spark.estimators.few_clusters import ClusterCount, effective_number
+from hedonic_spark.estimators.few_clusters import ClusterCount
 from hedonic_spark.estimators.instruments.diagnostics import Diagnostics
 from hedonic_spark.estimators.instruments.two_stage import Projection, Roles, Stages
 from hedonic_spark.estimators.prices.local_trends.grid import Grid
@@ -21,6 +21,7 @@ from hedonic_spark.estimators.prices.local_trends.pairs import Design
 from hedonic_spark.estimators.prices.local_trends.pilot import Rows
 from hedonic_spark.estimators.prices.local_trends.trends import Sums, Trends
 from hedonic_spark.estimators.regression import group_sums, independent_columns
+from hedonic_spark.estimators.variation import effective_number
 from hedonic_spark.study.local_trends import LocalTrends
 
 _LEAST_LEFT = 1e-8  # of a column's sum of squares: less is rounding

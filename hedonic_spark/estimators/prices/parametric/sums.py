@@ -138,9 +138,9 @@ def _by_cell(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """For each cell with weight: one of its sales, its count and its means. Then the products within."""
     if cells is None:
-        held = np.flatnonzero(weights)
-        means = columns if len(held) == len(columns) else columns[held]
-        return held, weights[held], means, np.zeros((columns.shape[1],) * 2)
+        rows = np.flatnonzero(weights)
+        means = columns if len(rows) == len(columns) else columns[rows]
+        return rows, weights[rows], means, np.zeros((columns.shape[1],) * 2)
     counts = np.bincount(cells, weights)
     held = counts > 0
     means = group_sums(cells, len(counts), columns, weights) / np.where(held, counts, 1)[:, None]
