@@ -4,10 +4,10 @@ The bulk is the 10th to the 90th percentile of the values that are not zero, so 
 wrong on either side without hiding itself. With `low` and `high` as its ends, a value is extreme when it is
 
 - above `high * factor` or below `low / factor`, where `factor = (high / low)^2`, but from 4 to 25;
-- and, unless it is money, also more than 1.5 times `high - low` outside the bulk.
+- and, unless it is money, also more than twice `high - low` outside the bulk.
 
-For a log-normal column the first is 6.4 standard deviations. The second spares columns that run down to
-zero, such as distances. A column with both signs has no ratios, and its fences lie 8 times `high - low` out.
+The first is 6.4 standard deviations of a log-normal column, and the second of a normal one. A column with
+both signs has no ratios, and its fences lie 8 times `high - low` out.
 
 Values are rounded to steps of 5% before the percentiles are taken. Spark can then count a column in about a
 hundred bins, and gets the same fences as NumPy whatever its partitioning.
@@ -26,7 +26,7 @@ BINS_PER_LOG = 20
 _FEWEST_VALUES = 6
 _TAIL_SHARE = 0.1
 _COMMON_ZEROS = 0.01
-_WIDTHS_OUT = 1.5
+_WIDTHS_OUT = 2
 _WIDTHS_OUT_WITH_BOTH_SIGNS = 8
 
 

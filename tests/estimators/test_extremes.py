@@ -9,7 +9,8 @@ RANDOM = np.random.default_rng(0)
 SIZE = 20_000
 ORDINARY = {
     "prices": (RANDOM.lognormal(12.5, 0.5, SIZE), MONEY, [3e7, 3e3, 99_999_999]),
-    "ozone": (RANDOM.normal(50, 8, SIZE), QUANTITY, [5_000, 0.05, 0, -99, 999]),
+    "ozone": (RANDOM.normal(50, 5, SIZE), QUANTITY, [5_000, 0.05, 0, -99, 999]),
+    "a level that nears zero": (np.append(RANDOM.normal(9.8, 1.85, SIZE), 0.5), QUANTITY, [-9, 99]),
     "distances": (RANDOM.exponential(3, SIZE), QUANTITY, [9_999, -99]),
     "counts": (RANDOM.poisson(0.7, SIZE), QUANTITY, [99, -9]),
     "a rare flag": (RANDOM.random(SIZE) < 0.003, QUANTITY, [9]),
