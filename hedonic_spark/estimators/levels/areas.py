@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from hedonic_spark.estimators.levels.source import Levels, YearlySource, places_of
 from hedonic_spark.study.maps import AreaAmenity
@@ -13,14 +15,16 @@ from hedonic_spark.study.maps import AreaAmenity
 if TYPE_CHECKING:
     from hedonic_spark.estimators.levels.shapes import Shapes
 
+_SPELLINGS = ((r"^\d{5,7}US(\d)", r"\1"), (r"[\s\pZ]+", " "), (r"^0*(\d+)(?:\.0+)?$", r"\1"))
+
 
 def area_keys(ids: pd.Series) -> pd.Series:
     """Ids as they are matched: without case, leading zeros, a float's `.0` or the Census prefix `14000US`."""
     codes, distinct = pd.factorize(ids)
-    text = pd.Series(np.asarray(distinct, object), dtype=object).astype(str).str.strip().str.upper()
-    text = text.str.replace(r"^\d{5,7}US(?=\d)", "", regex=True).str.replace(r"\s+", " ", regex=True)
-    text = text.str.replace(r"^0*(\d+)(?:\.0+)?$", r"\1", regex=True)
-    keys = np.append(text.where(text != "", None).to_numpy(), np.array([None]))
+    text = pc.utf8_upper(pc.utf8_trim_whitespace(pa.array(list(map(str, distinct)), pa.string())))
+    for pattern, plain in _SPELLINGS:
+        text = pc.replace_substring_regex(text, pattern, plain)
+    keys = np.array([*(key or None for key in text.to_pylist()), None], dtype=object)
     return pd.Series(keys[codes], ids.index, dtype=object)
 
 
