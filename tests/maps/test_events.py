@@ -1,8 +1,10 @@
+from unittest.mock import patch
+
 import numpy as np
 import pandas as pd
 import pyproj
 import shapely
-from hedonic_udfs.neighbours import sums_within
+from hedonic_udfs import neighbours
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -31,7 +33,10 @@ def test_sums_equal_those_of_every_pair(seed, north, east, radius_km, timed):
     counts = kilometres(homes[0][:, None], homes[1][:, None], *points) <= radius_km
     if timed:
         counts &= (day >= first[:, None]) & (day <= first[:, None] + 9)
-    found = sums_within(homes, points, radius_km, weights, (day, first, first + 9) if timed else None)
+    with patch.object(neighbours, "_POINTS_AT_ONCE", 200):
+        found = neighbours.sums_within(
+            homes, points, radius_km, weights, (day, first, first + 9) if timed else None
+        )
     np.testing.assert_allclose(found, counts @ weights, atol=1e-9)
 
 

@@ -15,6 +15,7 @@ from hedonic_udfs.jit import kernel
 _TURN = 2**32  # steps of longitude round the earth, about a centimetre each
 _SLACK = 2  # steps, for rounding
 _BANDS_A_RADIUS = 5
+_POINTS_AT_ONCE = 500_000
 _THINNEST_BAND = 1e-4  # degrees
 
 
@@ -64,8 +65,25 @@ def sums_within(
     and last: other points do not count for it.
     """
     sums = np.zeros(len(houses[0]))
-    if not len(sums):
-        return sums
+    # The houses are taken in strips of latitude, so that only a part of the points is indexed at once.
+    strips = len(points[0]) // _POINTS_AT_ONCE + 1
+    cuts = np.quantile(points[0][::101], np.arange(1, strips) / strips) if strips > 1 else []
+    strip_of = np.searchsorted(cuts, houses[0])
+    for strip in np.unique(strip_of):
+        own = strip_of == strip
+        own_days = None if days is None else (days[0], days[1][own], days[2][own])
+        sums[own] = _sums_in_strip((houses[0][own], houses[1][own]), points, radius_km, weights, own_days)
+    return sums
+
+
+def _sums_in_strip(
+    houses: tuple[np.ndarray, np.ndarray],
+    points: tuple[np.ndarray, np.ndarray],
+    radius_km: float,
+    weights: np.ndarray | None,
+    days: tuple[np.ndarray, np.ndarray, np.ndarray] | None,
+) -> np.ndarray:
+    sums = np.zeros(len(houses[0]))
     radius = min(radius_km / EARTH_RADIUS_KM, np.pi)
     reach = np.degrees(radius) + _THINNEST_BAND
     near = np.flatnonzero((points[0] >= houses[0].min() - reach) & (points[0] <= houses[0].max() + reach))

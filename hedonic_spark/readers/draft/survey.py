@@ -19,7 +19,7 @@ from hedonic_spark.readers.amenities.series import WHOLE_BYTES
 from hedonic_spark.readers.cpi import annual_cpi, cpi_reader
 from hedonic_spark.readers.draft.globs import glob_of
 from hedonic_spark.readers.draft.map_files import by_year_paths, format_inside
-from hedonic_spark.readers.draft.naming import year_templates
+from hedonic_spark.readers.draft.naming import names_area, year_templates
 from hedonic_spark.readers.files import InputFile, find_files, members
 from hedonic_spark.readers.hmda.lenders import LENDERS
 from hedonic_spark.readers.hmda.loans import LOANS
@@ -138,6 +138,13 @@ def _kind_of(file: InputFile) -> tuple[str, Described | None]:
                 annual_cpi(head.rows.to_pandas(), file.path)
             if head.tally.kept > head.tally.rejected and not (kind == "cpi" and _has_places(found)):
                 return kind, None
+    names = found.layout.names
+    if (
+        len(names) == 2
+        and found.layout.first(("observation_date", "date", "year"))
+        and not any(map(names_area, names))
+    ):
+        annual_cpi(read_local(CPI, CPI.describe(file)).rows.to_pandas(), file.path)  # raises why it is no CPI
     if not (found.layout.surely_header or year_templates(found.layout.names)) or len(found.layout.names) < 2:
         raise file.error("is in no known format, and is not a table with a header row.", "")
     return "table", found

@@ -1,8 +1,7 @@
 """A grid that comes as a table of its cells' centres."""
 
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -67,9 +66,7 @@ class CellReader(MapReader):
         lattice = lattice_of(rows["x"].to_numpy(), rows["y"].to_numpy())
         assert lattice is not None
         years = {year: CellGrid(lattice, cells, self.crs) for year, cells in by_year(rows).items()}
-        return GridSource(
-            self.amenity, {year: [Steps(partial(nullcontext, grid), (0,))] for year, grid in years.items()}
-        )
+        return GridSource(self.amenity, {year: [Steps(grid.opened, (0,))] for year, grid in years.items()})
 
     def _reader(self) -> Reader:
         named = self.amenity.grid.columns
@@ -130,6 +127,9 @@ class CellGrid(GridOnAxes):
         self.shape = (len(lattice[1]), len(lattice[0]))
         self._rows, self._columns = np.divmod(cell_numbers(lattice, cells), self.shape[1])
         self._levels = cells["level"].to_numpy(float)
+
+    def opened(self) -> AbstractContextManager["CellGrid"]:
+        return nullcontext(self)
 
     def read(self, step: int, window: Window) -> np.ndarray:
         rows, columns = self._rows - window[0].start, self._columns - window[1].start

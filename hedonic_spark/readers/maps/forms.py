@@ -1,7 +1,7 @@
 """The reader of each form of map."""
 
 from hedonic_spark.readers.maps.base import MapReader
-from hedonic_spark.study.maps import AreaAmenity, EventAmenity, GridAmenity, MapAmenity
+from hedonic_spark.study.maps import AreaAmenity, EventAmenity, GridAmenity, MapAmenity, ZoneAmenity
 
 
 def map_reader(name: str, amenity: MapAmenity) -> MapReader:
@@ -21,4 +21,5 @@ def map_reader(name: str, amenity: MapAmenity) -> MapReader:
         return EventReader(name, amenity)
     from hedonic_spark.readers.maps.zones import ZoneReader
 
+    assert isinstance(amenity, ZoneAmenity)
     return ZoneReader(name, amenity)

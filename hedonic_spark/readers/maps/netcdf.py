@@ -11,7 +11,7 @@ from hedonic_spark.estimators.levels.grids import Window
 from hedonic_spark.readers.files import InputFile
 from hedonic_spark.readers.maps.axes import Axis, GridOnAxes
 from hedonic_spark.readers.maps.copies import local_copy
-from hedonic_spark.readers.maps.rasters import OpenGrid, Step, blanked, check_size
+from hedonic_spark.readers.maps.rasters import OpenGrid, Step, as_floats, blanked, check_size
 from hedonic_spark.readers.projection import DEGREES, map_library, projection
 from hedonic_spark.study.amenity_base import Crs
 from hedonic_spark.study.maps import Grid
@@ -98,7 +98,7 @@ class NetCdf(GridOnAxes):
         return blanked(values, self._no_data, *packing)
 
     def _axis(self, variable: Any, file: InputFile) -> Axis:
-        centres = np.ma.asarray(variable[:]).astype(float).filled(np.nan)
+        centres = as_floats(variable[:])
         if self.is_geographic:
             centres = np.unwrap(centres, period=360)
         elif metres := _METRES.get(str(getattr(variable, "units", "")).lower()):
@@ -158,7 +158,7 @@ def _steps(dataset: Any, dimension: str) -> list[Step]:
         )
     axis = dataset[dimension]
     try:
-        values = np.ma.asarray(axis[:]).astype(float).filled(np.nan)
+        values = as_floats(axis[:])
     except ValueError:  # dates as text
         values = np.array([float(re.sub(r"\D", "", str(each))[:8] or "nan") for each in axis[:]])
     if getattr(axis, "bounds", None) in dataset.variables and " since " in getattr(axis, "units", ""):

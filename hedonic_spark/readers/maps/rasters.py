@@ -1,13 +1,12 @@
 """GeoTIFF files, and what every grid shares."""
 
-import io
 import re
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -88,11 +87,16 @@ def check_size(file: InputFile, shape: tuple[int, int], block_cells: int) -> Non
         raise file.error(cause, "Save it in tiles: `gdal_translate -co TILED=YES`, or `nccopy -c`.")
 
 
+def as_floats(values: Any) -> np.ndarray:
+    """A copy, with NaN where the values are masked."""
+    return np.ma.filled(np.ma.asarray(values).astype(float), np.nan)
+
+
 def blanked(
     values: np.ma.MaskedArray, no_data: float | None, scale: float = 1, offset: float = 0
 ) -> np.ndarray:
     """Scaled values as floats, with NaN where masked or where the stored value is a mark for no data."""
-    floats = values.astype(float).filled(np.nan)
+    floats = as_floats(values)
     floats[np.abs(floats) > _HUGE] = np.nan
     lowest = np.fmin.reduce(floats, axis=None)
     for stored in _USUAL_NO_DATA if no_data is None else (no_data, *_USUAL_NO_DATA):
@@ -160,10 +164,10 @@ def open_geotiff(file: InputFile, grid: Grid, key: str) -> Iterator[OpenGrid]:
     rasterio = map_library("rasterio")
     with ExitStack() as stack:
 
-        def opener(path: str, mode: str = "rb") -> io.IOBase:
+        def opener(path: str, mode: str = "rb") -> IO[bytes]:
             if path != "map.tif":  # GDAL looks for sidecars
                 raise FileNotFoundError(path)
-            return stack.enter_context(open_stored(file))  # type: ignore[arg-type]
+            return stack.enter_context(open_stored(file))
 
         remote = "://" in file.path and not packing(file)
         stack.enter_context(rasterio.Env(GDAL_CACHEMAX=_CACHE_MB * 2**20))
