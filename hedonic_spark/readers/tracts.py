@@ -54,7 +54,8 @@ def read_boundaries(files: tuple[InputFile, ...]) -> Boundaries:
 
 def tracts_of(features: Features) -> list[str]:
     """Each feature's 11-digit tract; empty where it names none."""
-    return list(map(_tract_of, features.properties.to_dict("records")))
+    records = features.properties.to_dict("records") or [{}] * len(features.geometries)
+    return list(map(_tract_of, records))
 
 
 def _tract_of(properties: dict[str, Any]) -> str:

@@ -14,10 +14,10 @@ SIGNATURES = {
     "expose": "(houses, *, name='amenity', **settings)",
     "run": "(study, store, *, until='report', force=False, report=None, quiet=False)",
     "open_store": "(store, run=None, spark=None)",
-    "fit_prices": "(sales, *, rent_rate=0.05, kind=None, **settings)",
-    "fit_demand": "(choices, *, kind=None, **settings)",
+    "fit_prices": "(sales, *, rent_rate=0.05, kind=None, drop_extremes=False, **settings)",
+    "fit_demand": "(choices, *, kind=None, drop_extremes=False, **settings)",
     "value_policy": "(demand, *, kind=None, **settings)",
-    "fit_migration": "(people, places=None, wages=None, **settings)",
+    "fit_migration": "(people, places=None, wages=None, *, drop_extremes=False, **settings)",
     "simulate_files": "(folder, model='market', **settings)",
     "simulate_frames": "(model='market', **settings)",
 }

@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 from hedonic_udfs.distance import EARTH_RADIUS_KM, unit_vectors
 from hedonic_udfs.neighbours import Bands
+from scipy.spatial import KDTree
 
 KM_A_DEGREE = np.radians(EARTH_RADIUS_KM)
 _POLYGONS_AT_ONCE = 2_000  # a prepared polygon holds an index of its edges, so few are kept
@@ -62,6 +63,7 @@ class Shapes:
         """Great-circle km to the nearest of the features marked in `among`: 0 inside, NaN if there is none.
 
         The nearest point is found in Mercator's projection, which keeps angles, and measured on the sphere.
+        Far away, where Mercator's scale misleads, the vertex that is nearest on the sphere does better.
         """
         pieces, owners = self._pieces
         km = np.full(len(latitude), np.nan)
@@ -70,12 +72,12 @@ class Shapes:
         house, feature = self.holding(latitude, longitude)
         km[house[among[feature]]] = 0
         outside = np.flatnonzero(np.isnan(km))
-        tree = self._tree if among.all() else shapely.STRtree(pieces[among[owners]])
+        tree, vertices = self._all_trees if among.all() else _trees(pieces[among[owners]])
         houses = shapely.points(longitude[outside], _northing(latitude[outside]))
         links = shapely.shortest_line(houses, tree.geometries[tree.nearest(houses)])
-        east, north = shapely.get_coordinates(links)[1::2].T
-        nearest = unit_vectors(np.degrees(np.arctan(np.sinh(np.radians(north)))), east)
-        chord = np.linalg.norm(nearest - unit_vectors(latitude[outside], longitude[outside]), axis=1)
+        on_sphere = unit_vectors(latitude[outside], longitude[outside])
+        chord = np.linalg.norm(_on_sphere(shapely.get_coordinates(links)[1::2]) - on_sphere, axis=1)
+        chord = np.minimum(chord, vertices.query(on_sphere)[0])
         km[outside] = 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(chord / 2, 1))
         return km
 
@@ -114,8 +116,18 @@ class Shapes:
         return pieces, owners[line[starts]]
 
     @cached_property
-    def _tree(self) -> shapely.STRtree:
-        return shapely.STRtree(self._pieces[0])
+    def _all_trees(self) -> tuple[shapely.STRtree, KDTree]:
+        return _trees(self._pieces[0])
+
+
+def _trees(pieces: np.ndarray) -> tuple[shapely.STRtree, KDTree]:
+    """Of the pieces, and of their vertices."""
+    return shapely.STRtree(pieces), KDTree(_on_sphere(shapely.get_coordinates(pieces)), balanced_tree=False)
+
+
+def _on_sphere(mercator: np.ndarray) -> np.ndarray:
+    east, north = mercator.T
+    return unit_vectors(np.degrees(np.arctan(np.sinh(np.radians(north)))), east)
 
 
 def near_box(latitude: np.ndarray, longitude: np.ndarray, box: np.ndarray, km: float) -> np.ndarray:
