@@ -5,7 +5,19 @@ from hedonic_spark.notes.entry import Topic, info, warning
 TITLE = "Migration"
 
 CODES = [
-    info("formula_errors", "Formula errors leave out the first step."),
+    info("formula_errors", "The two-step estimator's formula errors leave out its choice probabilities."),
+    warning(
+        "two_step_bias",
+        Topic.ASSUMPTION,
+        "The two-step estimator's approximate choice probabilities bias its figures in dollars.",
+        'Set `estimator = "full_solution"`, or merge places until there are at most 40.',
+    ),
+    warning(
+        "near_last_age",
+        Topic.ASSUMPTION,
+        "Many choices are made near the end of the horizon that the model assumes.",
+        "Raise `last_age`, and compare.",
+    ),
     warning(
         "few_moves", Topic.WEAK, "Few people move, so every estimate is rough.", "Add people or periods."
     ),

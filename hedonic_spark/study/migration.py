@@ -1,7 +1,7 @@
 """Settings of the migration model."""
 
 from collections.abc import Iterable
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
 
@@ -11,6 +11,7 @@ from hedonic_spark.study.sources import MappedSource
 CRIME_COLUMNS = ("violent_crimes", "property_crimes", "crime_population")
 HOUSE_PRICE_COLUMNS = ("house_price_index", "house_price_level")
 SWITCHES = ("amenities", "place_effects", "birth_ties")
+_MOST_PLACES_SOLVED = 40
 _TAKEN = (
     *("place", "period", "latitude", "longitude", "region", "income", "birthplace", "birth_region"),
     *CRIME_COLUMNS,
@@ -166,18 +167,28 @@ class MigrationModel(Section):
     """An attribute's coefficient is per this many of its units (default 1). WTP is always per unit."""
     house_price_year: int | None = None
     """The year of `house_price_level`."""
+    estimator: Literal["auto", "full_solution", "two_step"] = "auto"
+    """Solve the model in full, or take the dissertation's two steps. `auto` solves up to 40 places."""
+    forecast: Literal["by_place", "pooled"] = "by_place"
+    """Attributes return to each place's own level, or (the dissertation's way) to their region's."""
     draws: Annotated[int, Field(ge=2)] = 100
-    """Draws of future attributes over which value differences are integrated."""
+    """Draws of future attributes over which the two-step estimator integrates."""
     seed: NonNegativeInt = 0
     """Fixes those draws, and the counterfactuals'."""
     last_age: PositiveInt = 65
-    """The age at which the horizon ends. Only counterfactuals need it."""
+    """The age at which the horizon ends. The full solution and counterfactuals need it."""
     counterfactuals: dict[str, Counterfactual] = Field(default_factory=dict)
     """Changes to simulate, by name."""
 
     @property
     def period_discount(self) -> float:
         return self.discount**self.period_years
+
+    def solves_in_full(self, places: int) -> bool:
+        """The full solution's time grows with the fourth power of the number of places."""
+        return self.estimator == "full_solution" or (
+            self.estimator == "auto" and places <= _MOST_PLACES_SOLVED
+        )
 
     def attributes_from(self, columns: Iterable[str]) -> list[str]:
         """Every attribute that changes over time, given a place table with these columns."""

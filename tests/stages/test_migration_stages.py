@@ -82,6 +82,7 @@ def test_the_stages_equal_the_pandas_fit_however_people_are_split(spark, tmp_pat
         "place", "period", "latitude", "longitude", "region", *CRIME_COLUMNS, *HOUSE_PRICE_COLUMNS
     )
     settings = SETTINGS.model_dump() | files | {"counterfactuals": {"plain": {"off": ["amenities"]}}}
+    settings["estimator"] = "two_step"  # the one whose work is split among tasks
     study = parse(Study, {"name": "t", "migration": settings})
     context = ingested(spark, study)
     context.study = parse(

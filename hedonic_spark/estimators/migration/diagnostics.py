@@ -3,19 +3,32 @@
 import numpy as np
 import pandas as pd
 
-from hedonic_spark.estimators.migration.probabilities import FirstStep
+from hedonic_spark.estimators.migration.forecast_error import coefficient_factors, factor_range
+from hedonic_spark.estimators.migration.panel import Decisions
+from hedonic_spark.estimators.migration.persistence import HIGHEST
 from hedonic_spark.estimators.migration.problem import Problem
 from hedonic_spark.estimators.migration.valuation import Valuation
+from hedonic_spark.estimators.regression import SIGNIFICANT
 from hedonic_spark.estimators.result import Note, curve_rows, estimate_rows
 
 _FEW_MOVES = 200
-_SHAKY = 0.1
+_WIDE_RANGE = 1.5  # the ratio of the greatest coefficient that the forecasts allow to the least
+_LAST_YEARS = 10
+_MANY_OLD = 0.05
 
-FORMULA_ERRORS = Note(
-    "formula_errors",
-    "Formula standard errors come from the second step alone and ignore the first, so they can be too "
-    "small or too large. A [bootstrap] replaces them.",
-)
+TWO_STEP_NOTES = [
+    Note(
+        "two_step_bias",
+        "The two-step estimator rests on approximate choice probabilities. That can bias the income "
+        "coefficient, and every figure in dollars, by a quarter, and no interval shows it. "
+        '`estimator = "full_solution"` has no such bias, but is slow with many places.',
+    ),
+    Note(
+        "formula_errors",
+        "Formula standard errors leave out the error in the choice probabilities, so they can be too "
+        "small or too large. A [bootstrap] replaces them.",
+    ),
+]
 
 
 def first_step_estimates(problem: Problem, group: str | None, in_draw: bool) -> pd.DataFrame:
@@ -30,16 +43,28 @@ def first_step_estimates(problem: Problem, group: str | None, in_draw: bool) -> 
     }
     if in_draw:
         return estimate_rows(values, market=group)
-    names = [f"persistence:{name}" for name in world.variables]
-    errors = dict(zip(names, world.transitions.persistence_errors, strict=True))
-    values |= dict(zip(names, world.transitions.persistence, strict=True))
-    values |= {
+    counts = {
         "people": problem.matches.weight[problem.matches.starts[:-1]].sum(),
         "choices": panel.weight[panel.chosen >= 0].sum(),
         "moves": panel.moves[2].sum(),
         "places": len(world.geography.names),
     }
-    return estimate_rows(values, errors, group)
+    tables = [
+        estimate_rows(values, market=group),
+        _persistence_rows(problem, group),
+        estimate_rows(counts, market=group),
+    ]
+    return pd.concat(tables, ignore_index=True)
+
+
+def _persistence_rows(problem: Problem, group: str | None) -> pd.DataFrame:
+    transitions = problem.world.transitions
+    names = [f"persistence:{name}" for name in problem.world.variables]
+    low, high = (transitions.persistence_at(side * SIGNIFICANT) for side in (-1, 1))
+    errors = np.maximum(high - transitions.persistence, transitions.persistence - low) / SIGNIFICANT
+    rows = estimate_rows(dict(zip(names, transitions.persistence, strict=True)), market=group)
+    varies = np.where(transitions.quantiles.any(axis=1), 1, np.nan)
+    return rows.assign(std_error=varies * errors, ci_low=varies * low, ci_high=varies * high)
 
 
 def data_notes(problem: Problem) -> list[Note]:
@@ -51,27 +76,39 @@ def data_notes(problem: Problem) -> list[Note]:
     if len(world.variables) == 1:
         message = "No attribute of places changes over time, so no WTP for one can be estimated."
         notes.append(Note("no_attributes", message))
-    # A coefficient is about proportional to (1 - discount * persistence) / persistence.
-    persistence = world.transitions.persistence
-    with np.errstate(divide="ignore", invalid="ignore"):
-        shares = world.transitions.persistence_errors / np.abs(
-            persistence * (1 - world.settings.period_discount * persistence)
-        )
-    shaky = [
-        f"{name} {share:.0%}"
-        for name, share in zip(world.variables[1:], shares[1:], strict=True)
-        if share > _SHAKY
+    ranges = {name: factor_range(factors) for name, factors in coefficient_factors(problem).items()}
+    wide = [
+        f"{name} from {low:.2g} times " + (f"to {high:.2g} times" if np.isfinite(high) else "up")
+        for name, (low, high) in ranges.items()
+        if high > _WIDE_RANGE * low and name not in world.fleeting_attributes
     ]
-    if shaky:
+    if wide:
         message = (
-            "Standard errors take the place table's forecasts as known. One standard error in an attribute's "
-            f"persistence moves its dynamic coefficient and WTP by about: {', '.join(shaky)}."
+            "The place table is too short to say how long a change lasts. For that reason alone, true WTP "
+            f"may be this multiple of the dynamic estimate: {'; '.join(wide)}. The intervals allow for it."
         )
         notes.append(Note("uncertain_persistence", message))
-    if explosive := [name for name, each in zip(world.variables, persistence, strict=True) if abs(each) >= 1]:
-        message = f"The forecasts of {', '.join(explosive)} do not settle down: persistence is 1 or more."
+    persistence = zip(world.variables, world.transitions.persistence, strict=True)
+    if explosive := [name for name, each in persistence if abs(each) >= HIGHEST]:
+        message = (
+            f"The forecasts of {', '.join(explosive)} do not settle down: persistence is about 1, or more."
+        )
         notes.append(Note("explosive_forecast", message))
     return notes
+
+
+def horizon_notes(problem: Problem) -> list[Note]:
+    """A warning when the solved model's horizon ends soon after many of the choices."""
+    panel, last_age = problem.panel, problem.world.settings.last_age
+    choosing = panel.chosen >= 0
+    share = np.average(panel.rows.age[choosing] > last_age - _LAST_YEARS, weights=panel.weight[choosing])
+    if share <= _MANY_OLD:
+        return []
+    message = (
+        f"{share:.0%} of choices are made past age {last_age - _LAST_YEARS}, and the model has people look "
+        f"no further than {last_age}. If they do, raise `last_age`."
+    )
+    return [Note("near_last_age", message)]
 
 
 def model_notes(model: str, valuation: Valuation, in_dollars: bool) -> list[Note]:
@@ -87,9 +124,12 @@ def model_notes(model: str, valuation: Valuation, in_dollars: bool) -> list[Note
     by_reason: dict[str, list[str]] = {}
     for term in (term for term in valuation.blank if term not in valuation.omitted):
         absorbed = "it does not vary apart from the place effects and the terms before it, which absorb it"
-        reason = lacking.get(
-            term, absorbed if term in fit.flat else "too few such moves are seen to bound it"
-        )
+        reason = "too few such moves are seen to bound it"
+        if term in fit.flat:
+            reason = absorbed
+        elif valuation.dynamic and term in valuation.problem.world.fleeting_attributes:
+            reason = "its changes do not last into the next period, so nobody would move for them"
+        reason = lacking.get(term, reason)
         by_reason.setdefault(reason, []).append(term)
     if len(places := geography.names[fit.runaway[len(fit.terms) :]]):
         by_reason["too few moves link them to the other places"] = [
@@ -105,13 +145,23 @@ def model_notes(model: str, valuation: Valuation, in_dollars: bool) -> list[Note
     return notes
 
 
-def move_rates(step: FirstStep, stayers: np.ndarray | None, series: str) -> pd.DataFrame:
-    """The share who move, by age: as observed, or from the `stayers` that a model expects in each state."""
-    decisions, counts = step.decisions, step.weights.sum(axis=(1, 2))
+def move_rates(
+    problem: Problem, decisions: Decisions, stayers: np.ndarray | None, series: str
+) -> pd.DataFrame:
+    """The share who move, by age: as observed, or from the `stayers` that a model expects in each state.
+
+    The interval is Wilson's for a share of that age's choices. A model pools ages, so for it that errs wide.
+    """
+    counts = decisions.made.T @ problem.matches.weight
     ages, age = np.unique(decisions.states.age, return_inverse=True)
     if stayers is None:
         stayed = decisions.chosen == decisions.states.current[decisions.state]
         stayers = np.bincount(decisions.state, counts * stayed)
-    return curve_rows(
-        "move_rate", series, ages, 1 - np.bincount(age, stayers) / np.bincount(age[decisions.state], counts)
-    )
+    choices = np.bincount(age[decisions.state], counts)
+    rate = np.clip(1 - np.bincount(age, stayers) / choices, 0, 1)
+    error = np.sqrt(rate * (1 - rate) / choices)
+    pull = SIGNIFICANT**2 / choices
+    centre = (rate + pull / 2) / (1 + pull)
+    reach = np.hypot(SIGNIFICANT * error, pull / 2) / (1 + pull)
+    curve = curve_rows("move_rate", series, ages, rate)
+    return curve.assign(std_error=error, ci_low=centre - reach, ci_high=centre + reach)

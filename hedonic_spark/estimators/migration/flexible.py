@@ -53,10 +53,11 @@ class Basis:
     @classmethod
     def of(cls, world: World, states: States) -> "Basis":
         levels = world.levels[np.unique(states.period)]
-        spread = np.sqrt(levels.var(axis=1).mean(axis=0))
+        centre = levels.mean(axis=0) if world.transitions.by_place else levels.mean(axis=(0, 1))
+        spread = np.sqrt((levels - centre).var(axis=1).mean(axis=0))
         spread[spread <= 1e-10 * np.abs(levels).max(axis=(0, 1))] = np.inf
         middle_age = (states.age.min() + states.age.max()) / 2
-        return cls(world, levels.mean(axis=(0, 1)), spread, middle_age, np.zeros(sum(levels.shape[1:])))
+        return cls(world, centre, spread, middle_age, np.zeros(sum(levels.shape[1:])))
 
     @property
     def level_terms(self) -> list[str]:
@@ -72,14 +73,18 @@ class Basis:
         }
 
     def levels(self, levels: np.ndarray) -> np.ndarray:
-        return (levels - self.centre) / self.spread
+        """Standardised. Under forecasts by place, what is constant in a place or a period drops out."""
+        standardised = (levels - self.centre) / self.spread
+        if self.world.transitions.by_place:
+            return standardised - standardised.mean(axis=-2, keepdims=True)
+        return standardised
 
     def ages(self, ages: np.ndarray) -> np.ndarray:
         return (ages - self.middle_age) / 10
 
     def appeal(self, levels: np.ndarray) -> np.ndarray:
         """From standardised levels (..., place, variable)."""
-        slopes, effects = np.split(self.appeal_weights, [len(self.centre)])
+        slopes, effects = np.split(self.appeal_weights, [len(self.spread)])
         return levels @ slopes + effects - effects.mean()
 
     def logit(self, decisions: Decisions) -> Logit:

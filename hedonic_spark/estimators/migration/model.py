@@ -24,9 +24,9 @@ class MigrationResult(Result):
 
     place_effects: pd.DataFrame
     flows: pd.DataFrame
-    """Moves by `counterfactual`, `origin` and `destination`."""
+    """Moves by `counterfactual`, `origin` and `destination`, with 95% intervals."""
     outcomes: pd.DataFrame
-    """Move rates, match values and residents by `counterfactual`."""
+    """Move rates, match values and residents by `counterfactual`, and their `change`, with 95% intervals."""
 
 
 def fit_migration(
@@ -43,7 +43,7 @@ def fit_migration(
     have the other columns of `[migration.places.columns]`. `wages` has `period`, `place`, `age` and `income`,
     and may have `respondents` and `group`. Money is in real dollars.
 
-    A given `tuning` marks a bootstrap draw, which returns only the estimates that people's sampling moves.
+    A given `tuning` marks a bootstrap draw, which returns only the figures that vary among draws.
     """
     frames = Frames.of(people, places, wages, settings)
     results: list[ModelResult] = []
@@ -53,9 +53,8 @@ def fit_migration(
         if tuning is not None and held is None:
             continue
         try:
-            group = Group.of(
-                name, Problem.of(members, frames.places, survey, settings, held and held["places"]), held
-            )
+            problem = Problem.of(members, frames.places, survey, settings, held and held["places"])
+            group = Group.of(name, problem if held is None else problem.with_redrawn_forecasts(), held)
             steps = group.steps.items()
             results += group.finish(
                 {model: future_offsets(step.probabilities, step.decisions.states) for model, step in steps}

@@ -1,6 +1,7 @@
 """A panel as arrays: its rows, the stays they form, and the distinct states in which people choose."""
 
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -81,6 +82,20 @@ class Panel:
         """The rows from which someone moves, their destinations and their weights."""
         moved = (self.chosen >= 0) & (self.chosen != self.rows.current)
         return self.rows[moved], self.chosen[moved], self.weight[moved]
+
+    @property
+    def move_rate(self) -> float:
+        """The share of choices that are moves."""
+        return float(self.moves[2].sum() / self.weight[self.chosen >= 0].sum())
+
+    @cached_property
+    def unit(self) -> float:
+        """The weight of one person, which a factor common to all weights multiplies.
+
+        It is the least weight if the others count copies of that, and otherwise their mean.
+        """
+        copies = self.weight / self.weight.min()
+        return float(self.weight.min() if np.allclose(copies, np.rint(copies), 1e-9) else self.weight.mean())
 
     @property
     def stay_rows(self) -> np.ndarray:

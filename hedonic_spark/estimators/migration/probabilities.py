@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hedonic_spark.estimators.migration.climb import Point, climb, rough_start
 from hedonic_spark.estimators.migration.flexible import Basis, Probabilities
 from hedonic_spark.estimators.migration.logit import Logit
 from hedonic_spark.estimators.migration.matches import Matches
 from hedonic_spark.estimators.migration.panel import Decisions
 from hedonic_spark.estimators.migration.problem import Problem
+from hedonic_spark.estimators.migration.search import maximise, rough_start
+from hedonic_spark.estimators.newton import Evaluation
 
 # Normal priors on standardised terms keep rare events, such as returns, from making a coefficient infinite.
 _MAIN_PRECISION, _INTERACTION_PRECISION = 0.01, 4.0
@@ -43,8 +44,8 @@ def fit_probabilities(
     basis = Basis.of(problem.world, decisions.states)
     if tuning is None:
         logit = basis.logit(decisions)
-        by_income = _weigh(problem.matches, decisions, np.zeros((len(decisions.state), 3, 3)))[1]
-        start = _maximise(logit, problem.matches, rough_start(logit, by_income))
+        by_income = weigh(problem.matches, decisions, np.zeros((len(decisions.state), 3, 3)))[1]
+        start = _maximise(logit, problem, rough_start(logit, by_income))
         appeal = np.append(
             start[[logit.terms.index(term) for term in basis.level_terms]], start[len(logit.terms) :]
         )
@@ -52,30 +53,31 @@ def fit_probabilities(
         appeal, start = np.array(tuning["appeal"]), np.array(tuning["start"])
     basis = replace(basis, appeal_weights=appeal)
     logit = basis.logit(decisions)
-    parameters = _maximise(logit, problem.matches, start)
+    parameters = _maximise(logit, problem, start)
     coefficients = dict(zip(logit.terms, parameters.tolist(), strict=False))
-    weights = _weigh(problem.matches, decisions, logit.at(parameters).log_probabilities())[1]
+    weights = weigh(problem.matches, decisions, logit.at(parameters).log_probabilities())[1]
     return FirstStep(decisions, Probabilities(basis, coefficients, parameters[len(logit.terms) :]), weights)
 
 
-def _maximise(logit: Logit, matches: Matches, start: np.ndarray) -> np.ndarray:
+def _maximise(logit: Logit, problem: Problem, start: np.ndarray) -> np.ndarray:
     precision = np.full(len(start), _MAIN_PRECISION)
     precision[np.flatnonzero([" * " in term for term in logit.terms])] = _INTERACTION_PRECISION
     precision[np.flatnonzero(["age * age" in term for term in logit.terms])] = _AGE_SQUARED_PRECISION
+    precision *= problem.panel.unit  # or else larger weights would weaken the priors
 
-    def objective(parameters: np.ndarray) -> Point:
+    def objective(parameters: np.ndarray) -> Evaluation:
         odds = logit.at(parameters)
-        value, weights = _weigh(matches, logit.decisions, odds.log_probabilities())
-        return Point(
+        value, weights = weigh(problem.matches, logit.decisions, odds.log_probabilities())
+        return Evaluation(
             value - precision @ parameters**2 / 2,
             lambda: odds.score(weights) - precision * parameters,
             lambda: odds.information(weights) + np.diag(precision),
         )
 
-    return climb(objective, start, np.arange(len(start)), _TOLERANCE)
+    return maximise(objective, start, np.arange(len(start)), _TOLERANCE, problem.panel.unit)
 
 
-def _weigh(matches: Matches, decisions: Decisions, log_probabilities: np.ndarray) -> tuple[float, np.ndarray]:
+def weigh(matches: Matches, decisions: Decisions, log_probabilities: np.ndarray) -> tuple[float, np.ndarray]:
     """The log likelihood, and the weights under which a plain logit has the same gradient."""
     value, by_stay = matches.given((decisions.made @ log_probabilities.reshape(-1, 9)).reshape(-1, 3, 3))
     return value, (decisions.made.T @ by_stay.reshape(-1, 9)).reshape(-1, 3, 3)

@@ -1,7 +1,8 @@
 """One group's data, with the parts of the first step that need no logit: incomes and transitions."""
 
+import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from hedonic_spark.estimators.migration.geography import Geography, attribute_le
 from hedonic_spark.estimators.migration.incomes import Components, MeanIncomes
 from hedonic_spark.estimators.migration.matches import Matches
 from hedonic_spark.estimators.migration.panel import FEWEST_PLACES, Panel, choice_set
-from hedonic_spark.estimators.migration.transitions import Transitions
+from hedonic_spark.estimators.migration.transitions import FAINT, Transitions
 from hedonic_spark.estimators.regression import weighted_quantile
 from hedonic_spark.estimators.result import Note
 from hedonic_spark.study.migration import MigrationModel
@@ -29,6 +30,8 @@ class World:
     """`income`, then the attributes."""
     levels: np.ndarray
     """By period, place and variable, in the data's units."""
+    choosing: np.ndarray
+    """The periods in which people choose."""
     transitions: Transitions
     support: np.ndarray
     """The three match values, in dollars."""
@@ -39,6 +42,18 @@ class World:
     def units(self) -> np.ndarray:
         """How many of its own units each variable's coefficient is per."""
         return np.array([INCOME_UNIT, *(self.settings.units.get(name, 1.0) for name in self.variables[1:])])
+
+    @property
+    def mean_levels(self) -> np.ndarray:
+        """Over the periods of choice, by place and variable: in `units`, and less the first place's."""
+        means = self.levels[self.choosing].mean(axis=0) / self.units
+        return means - means[0]
+
+    @property
+    def fleeting_attributes(self) -> list[str]:
+        """Those whose changes do not last into the next period, and so give nobody a reason to move."""
+        persistence = zip(self.variables[1:], self.transitions.persistence[1:], strict=True)
+        return [name for name, each in persistence if each < FAINT]
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,17 +99,17 @@ class Problem:
         attributes = settings.attributes_from(places.columns)
         choosing = np.unique(rows.period[panel.chosen >= 0])
         levels = np.dstack([means, attribute_levels(places, attributes, names, periods, choosing)])
-        labels = [geography.regions]
-        if "population" in attributes:
-            labels.append(_size_classes(levels[:, :, 1 + attributes.index("population")]))
-        following, variables = periods.get_indexer(periods + settings.period_years), ["income", *attributes]
-        transitions = Transitions.fit(levels, following, labels, variables)
+        variables = ["income", *attributes]
+        pools = _pools(geography, levels, variables) if settings.forecast == "pooled" else None
+        following = periods.get_indexer(periods + settings.period_years)
+        transitions = Transitions.fit(levels, following, pools, variables)
         world = World(
             settings,
             geography,
             periods,
             variables,
             levels,
+            choosing,
             transitions,
             components.support,
             _candidates(geography, panel),
@@ -104,14 +119,32 @@ class Problem:
             world, panel, components, Matches.of(panel, components), fixed, (*notes, *_gaps(people, panel))
         )
 
+    def with_redrawn_forecasts(self) -> "Problem":
+        """For a bootstrap draw, since resampling people leaves the place table as it is.
+
+        The draw's weights seed it. Equal weights are the estimate itself, and change nothing.
+        """
+        weight = self.panel.weight
+        if (weight == weight[0]).all():
+            return self
+        random = np.random.default_rng((self.world.settings.seed, zlib.crc32(weight.tobytes())))
+        return replace(self, world=replace(self.world, transitions=self.world.transitions.redrawn(random)))
+
 
 def _candidates(geography: Geography, panel: Panel) -> np.ndarray:
     """The places nearest to a median move away, where the first step's probabilities are best informed."""
     rows, chosen, weight = panel.moves
-    typical = weighted_quantile(geography.distance[rows.current, chosen], 0.5, weight)
+    typical = weighted_quantile(geography.distance[rows.current, chosen], 0.5, weight / panel.unit)
     misfit = np.abs(geography.distance - typical)
     np.fill_diagonal(misfit, np.inf)
     return np.argsort(misfit, axis=1, kind="stable")[:, : FEWEST_PLACES - 1]
+
+
+def _pools(geography: Geography, levels: np.ndarray, variables: list[str]) -> list[np.ndarray]:
+    """The labels of the places that share a level in pooled forecasts."""
+    if "population" not in variables:
+        return [geography.regions]
+    return [geography.regions, _size_classes(levels[:, :, variables.index("population")])]
 
 
 def _size_classes(population: np.ndarray) -> np.ndarray:

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hedonic_spark.estimators.migration.climb import Point, climb, invert, rough_start
 from hedonic_spark.estimators.migration.logit import Logit
+from hedonic_spark.estimators.migration.panel import Decisions
+from hedonic_spark.estimators.migration.search import invert, maximise, rough_start
+from hedonic_spark.estimators.newton import Evaluation
 
 _COLLINEAR = 1e-10
 _RUNAWAY = 1e6
@@ -14,9 +16,10 @@ _TOLERANCE = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
-class SecondStep:
-    """Coefficients and then place effects, relative to the first place."""
+class ChoiceFit:
+    """A fitted model of choices: coefficients and then place effects, relative to the first place."""
 
+    decisions: Decisions
     terms: list[str]
     parameters: np.ndarray
     covariance: np.ndarray
@@ -38,26 +41,29 @@ class SecondStep:
         return [term for term, runaway in zip(self.terms, self.runaway, strict=False) if runaway]
 
 
-def fit_second_step(logit: Logit, weights: np.ndarray, start: Sequence[float] | None = None) -> SecondStep:
-    """Maximum likelihood, with `weights` by decision, current match and prior match."""
+def fit_second_step(
+    logit: Logit, weights: np.ndarray, start: Sequence[float] | None = None, unit: float = 1.0
+) -> ChoiceFit:
+    """Maximum likelihood, with `weights` by decision, current match and prior match, in `unit`s."""
     terms, size = len(logit.terms), len(logit.terms) + logit.places
 
-    def objective(parameters: np.ndarray) -> Point:
+    def objective(parameters: np.ndarray) -> Evaluation:
         odds = logit.at(parameters)
         value = float(np.vdot(weights, odds.log_probabilities()))
-        return Point(value, lambda: odds.score(weights), lambda: odds.information(weights))
+        return Evaluation(value, lambda: odds.score(weights), lambda: odds.information(weights))
 
     # Identification is judged where every option is likely, so that it is a matter of the design alone.
     even = logit.without_offsets().at(np.zeros(size)).information(weights)
     free = _independent(even, terms)
     parameters = rough_start(logit, weights) if start is None else np.array(start)
     parameters[np.setdiff1d(np.arange(terms), free)] = 0
-    parameters = climb(objective, parameters, free, _TOLERANCE)
+    parameters = maximise(objective, parameters, free, _TOLERANCE, unit)
 
     odds, covariance, runaway = logit.at(parameters), np.zeros((size, size)), np.zeros(size, dtype=bool)
     covariance[np.ix_(free, free)] = invert(odds.information(weights)[np.ix_(free, free)])
     runaway[free] = np.diag(covariance)[free] > _RUNAWAY * np.diag(invert(even[np.ix_(free, free)]))
-    return SecondStep(
+    return ChoiceFit(
+        logit.decisions,
         logit.terms,
         parameters,
         covariance,

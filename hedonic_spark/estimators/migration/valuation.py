@@ -6,12 +6,16 @@ import numpy as np
 import pandas as pd
 
 from hedonic_spark.errors import EstimationError
+from hedonic_spark.estimators.migration.forecast_error import (
+    coefficient_factors,
+    factor_range,
+    with_forecast_error,
+)
 from hedonic_spark.estimators.migration.problem import INCOME_UNIT, Problem
-from hedonic_spark.estimators.migration.second_step import SecondStep
-from hedonic_spark.estimators.regression import ols
+from hedonic_spark.estimators.migration.second_step import ChoiceFit
+from hedonic_spark.estimators.regression import SIGNIFICANT, ols
 from hedonic_spark.estimators.result import Note, curve_rows, estimate_rows
 
-_CLEAR = 1.96
 _MILES = np.arange(0, 3001, 100.0)
 
 
@@ -20,19 +24,28 @@ class Valuation:
     """One fitted model. Whatever rests on a `blank` term is NaN."""
 
     problem: Problem
-    fit: SecondStep
+    fit: ChoiceFit
     blank: list[str]
-    discount: float
-    """What the fit's place effects are multiplied by."""
+    dynamic: bool
     omitted: tuple[str, ...] = ()
     """Terms that are no part of this model."""
+
+    @property
+    def discount(self) -> float:
+        """What the fit's place effects are multiplied by."""
+        return self.problem.world.settings.period_discount if self.dynamic else 1.0
+
+    @property
+    def factors(self) -> dict[str, np.ndarray]:
+        """What doubt about the forecasts may multiply each attribute's coefficient by."""
+        return coefficient_factors(self.problem) if self.dynamic else {}
 
     @property
     def values_income(self) -> bool:
         """Whether the income coefficient is clearly positive, so that dividing by it means something."""
         column = self.fit.terms.index("income")
         error = np.sqrt(self.fit.covariance[column, column])
-        return "income" not in self.blank and bool(self.fit.parameters[column] > _CLEAR * error)
+        return "income" not in self.blank and bool(self.fit.parameters[column] > SIGNIFICANT * error)
 
     def estimates(self, in_dollars: bool, group: str | None) -> pd.DataFrame:
         """The coefficients, then WTP, elasticities and moving costs, with errors by the delta method."""
@@ -44,7 +57,7 @@ class Valuation:
         }
         for name, amounts in self._in_utility().items():
             pairs[name] = self._dollars(amounts) if in_dollars else (np.nan, np.nan)
-        return _rows(pairs, group)
+        return with_forecast_error(_rows(pairs, group), self.factors)
 
     def cost_curve(self, series: str) -> pd.DataFrame:
         """The cost in dollars of leaving the region, at the mean age, by miles."""
@@ -54,7 +67,10 @@ class Valuation:
             {"move_fixed": -1, "move_age": -age, "move_distance": -far, "move_distance_squared": -(far**2)}
             for far in miles / 1000
         )
-        return curve_rows("moving_cost", series, miles, [self._dollars(move)[0] for move in moves])
+        costs, errors = np.transpose([self._dollars(move) for move in moves])
+        reach = SIGNIFICANT * errors
+        curve = curve_rows("moving_cost", series, miles, costs)
+        return curve.assign(std_error=errors, ci_low=costs - reach, ci_high=costs + reach)
 
     def place_effects(self, in_dollars: bool) -> pd.DataFrame:
         """Each place's fixed flow of utility, relative to the mean of the places."""
@@ -63,6 +79,12 @@ class Valuation:
         centring = (np.eye(len(sound)) - sound / sound.sum()) / self.discount
         effect = np.where(sound, centring @ self.fit.parameters[terms:], np.nan)
         variance = np.sum(centring @ self.fit.covariance[terms:, terms:] * centring, axis=1)
+        world = self.problem.world
+        for name, factors in self.factors.items():
+            # Choices pin a place's whole utility, so an error in the attribute's part passes to the effect.
+            doubt = np.abs(factor_range(factors, finite=True) - 1).max() / SIGNIFICANT
+            level = self.discount * centring @ world.mean_levels[:, world.variables.index(name)]
+            variance += (doubt * self.fit.coefficients[name] * level) ** 2
         columns = {
             "place": geography.names,
             "place_region": geography.regions,
@@ -118,7 +140,7 @@ class Valuation:
         figures = {
             f"wtp:{term}": {term: 1.0} for term in world.geography.birth_ties if term not in self.omitted
         }
-        means = world.levels[np.unique(panel.rows.period[panel.chosen >= 0])].mean(axis=(0, 1))
+        means = world.levels[world.choosing].mean(axis=(0, 1))
         for name, unit, mean in zip(world.variables[1:], world.units[1:], means[1:], strict=True):
             figures[f"wtp:{name}"] = {name: 1 / unit}
             figures[f"elasticity:{name}"] = {name: mean / self._mean_income() / unit}

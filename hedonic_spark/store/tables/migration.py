@@ -23,6 +23,10 @@ _FITTED = (
     Column("market", "string", "The demographic group; null when there are none."),
 )
 _COUNTERFACTUAL = Column("counterfactual", "string", "Its NAME in the study, or `baseline` for no change.")
+_FORMULA_INTERVAL = (
+    Column("ci_low", "double", "The lower end of the 95% interval, from draws of the parameters."),
+    Column("ci_high", "double", "Its upper end."),
+)
 
 PEOPLE = Table("migration_people", "record of the panel, typed", (SOURCE, *_PERSON, _INCOME), unit="source")
 
@@ -78,7 +82,7 @@ PLACE_EFFECTS = Table(
         _PLACE,
         _PLACE_REGION,
         Column("effect", "double", "The place's fixed flow of utility, less the mean of the places."),
-        Column("std_error", "double", "From the second step alone."),
+        Column("std_error", "double", "From the formula, with doubt about the forecasts."),
         Column("dollars", "double", "The effect, in dollars a year."),
     ),
     small=True,
@@ -95,6 +99,7 @@ FLOWS = Table(
         Column("origin_region", "string", "The origin's `place_region`."),
         Column("destination_region", "string", "The destination's."),
         Column("moves", "double", "Expected moves of the panel's people over their spells."),
+        *_FORMULA_INTERVAL,
     ),
     small=True,
 )
@@ -113,6 +118,10 @@ OUTCOMES = Table(
         Column("place", "string", "Null for a statistic of all places."),
         _PLACE_REGION,
         Column("estimate", "double", "Over the periods after each person's first."),
+        *_FORMULA_INTERVAL,
+        Column("change", "double", "The estimate less that of `baseline`."),
+        Column("change_low", "double", "The lower end of the change's 95% interval."),
+        Column("change_high", "double", "Its upper end."),
     ),
     small=True,
 )

@@ -10,10 +10,13 @@ from hypothesis import strategies as st
 from scipy.special import ndtri
 from statsmodels.formula.api import ols, wls
 
+from hedonic_spark.estimators.migration.frames import Frames
 from hedonic_spark.estimators.migration.geography import with_built_attributes
 from hedonic_spark.estimators.migration.incomes import MeanIncomes
 from hedonic_spark.estimators.migration.matches import Matches
+from hedonic_spark.estimators.migration.problem import Problem
 from hedonic_spark.estimators.migration.spells import mark_spells
+from hedonic_spark.simulate.migration.country import SETTINGS
 from hedonic_spark.study.migration import MigrationModel
 
 
@@ -47,15 +50,19 @@ def test_mean_incomes_equal_a_regression_on_dummies():
     np.testing.assert_allclose(means + ours.premiums[survey["age"] - 20], theirs.fittedvalues, atol=1e-10)
 
 
-def test_transitions_equal_a_pooled_regression(small, problem):
-    places, world = small.places.sort_values(["place", "period"]), problem.world
+def test_pooled_transitions_equal_a_pooled_regression(small):
+    settings = SETTINGS.model_copy(update={"forecast": "pooled"})
+    frames = Frames.of(small.people, small.places, small.wages, settings)
+    world = Problem.of(frames.people, frames.places, frames.wages, settings).world
+    places = small.places.sort_values(["place", "period"])
     earliest = places.groupby("place")["population"].first()
     places["size"] = places["place"].map(5 * (earliest.rank() - 1) // len(earliest))
     places["before"] = places.groupby("place")["pollution"].shift()
     theirs = ols("pollution ~ before + C(region) + C(size)", places).fit()
     column = world.variables.index("pollution")
     assert world.transitions.persistence[column] == pytest.approx(theirs.params["before"], abs=1e-9)
-    assert world.transitions.persistence_errors[column] == pytest.approx(theirs.bse["before"], rel=1e-6)
+    error = (world.transitions.persistence_at(1) - world.transitions.persistence)[column]
+    assert error == pytest.approx(theirs.bse["before"], rel=1e-6)
     draws, expected = world.transitions.draws(world.levels[-1], 2_000, (0, 1)), world.transitions.expected
     np.testing.assert_allclose(
         draws.mean(axis=1), [expected(world.levels[-1]), expected(expected(world.levels[-1]))]

@@ -1,12 +1,18 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import ndtr
 from statsmodels.formula.api import ols
 
 from hedonic_spark.errors import EstimationError, InputError
+from hedonic_spark.estimators.migration.forecast_error import coefficient_factors
+from hedonic_spark.estimators.migration.frames import Frames
+from hedonic_spark.estimators.migration.full_solution import fit_solved
 from hedonic_spark.estimators.migration.model import fit_migration
+from hedonic_spark.estimators.migration.problem import Problem
 from hedonic_spark.simulate.migration.country import COEFFICIENTS, SETTINGS
 from hedonic_spark.simulate.migration.files import migration_frames, truth, write_migration
 from hedonic_spark.study.load import load_study, parse
@@ -93,9 +99,41 @@ def test_a_weight_counts_as_copies_of_the_person(small, survey):
     )
 
 
+@pytest.mark.parametrize("estimator", ["full_solution", "two_step"])
+def test_common_weights_and_constants_of_a_place_or_period_move_no_estimate(small, fitted, estimator):
+    settings = changed(estimator=estimator)
+    plain = fitted if estimator == "full_solution" else refit(small, settings)
+    lasting = 7 * (pd.factorize(small.places["place"])[0] % 3) - 0.2 * (small.places["period"] - 2000)
+    places = small.places.assign(pollution=small.places["pollution"] + lasting)
+    moved = refit(small, settings, people=small.people.assign(weight=700.5), places=places)
+    np.testing.assert_allclose(terms(moved)[list(COEFFICIENTS)], terms(plain)[list(COEFFICIENTS)], rtol=1e-5)
+    assert bool(messages(plain, "two_step_bias")) == (estimator == "two_step")
+
+
+def test_a_short_place_table_widens_the_interval_by_what_a_refit_shows(small, fitted):
+    frames = Frames.of(small.people, small.places.query("period >= 1990"), small.wages, SETTINGS)
+    problem = Problem.of(frames.people, frames.places, frames.wages, SETTINGS)
+    transitions = problem.world.transitions
+    lower = replace(
+        problem.world, transitions=replace(transitions, persistence=transitions.persistence_at(-1))
+    )
+    fits = [fit_solved(each, True, None).fit for each in (problem, replace(problem, world=lower))]
+    factor = np.quantile(coefficient_factors(problem)["pollution"], ndtr(1))
+    assert factor > 1.3
+    assert fits[1].coefficients["pollution"] / fits[0].coefficients["pollution"] == pytest.approx(
+        factor, rel=0.1
+    )
+    drawn = replace(problem, panel=replace(problem.panel, weight=1.0 + problem.panel.person % 2))
+    assert (drawn.with_redrawn_forecasts().world.transitions.persistence != transitions.persistence).any()
+
+
 def test_a_draw_of_everyone_once_repeats_the_estimates(small, fitted):
     draw = refit(small, tuning=json.loads(json.dumps(fitted.tuning)))
     assert_same(draw, fitted, 1e-5)
+    curves = draw.curves.merge(fitted.curves, on=["model", "curve", "x"], validate="1:1")
+    assert len(curves) == len(fitted.curves)
+    np.testing.assert_allclose(curves["estimate_x"], curves["estimate_y"], rtol=1e-4)
+    assert fitted.curves.eval("ci_low < estimate < ci_high").all()
     assert not {"sunny_days", "persistence:pollution", "moves"} & set(draw.estimates["term"])
 
 
@@ -152,6 +190,14 @@ def test_counterfactuals_solve_choices_again(larger):
     assert table.loc[("match_mean", ""), "no_ties"] > table.loc[("match_mean", ""), "baseline"] > 0
     assert table.loc[("net_moves", "city001"), "smog"] < table.loc[("net_moves", "city001"), "baseline"] - 10
     assert table.loc["resident_share", "none"].std() < table.loc["resident_share", "baseline"].std()
+    smog = result.outcomes.query("counterfactual == 'smog' and statistic == 'net_moves'").set_index("place")
+    change, low, high = smog.loc["city001", ["change", "change_low", "change_high"]]
+    # The change is about proportional to the coefficient, and so should its interval be.
+    ends = [
+        terms(result, column=end)["pollution"] / terms(result)["pollution"] for end in ("ci_low", "ci_high")
+    ]
+    assert (low - high) / change == pytest.approx(ends[0] - ends[1], rel=0.4)
+    assert result.flows.eval("0 < ci_low < moves < ci_high").all()
     moves = result.flows.groupby("counterfactual")["moves"].sum()
     np.testing.assert_allclose(moves, table.loc[("move_rate", "")] * first["choices"])
 

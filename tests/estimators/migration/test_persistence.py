@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+
+from hedonic_spark.estimators.migration.transitions import Transitions
+
+
+def fitted(seed, periods, places, factors, step):
+    """Places that differ lastingly, share a trend, and are driven by so many series with persistence 0.7."""
+    random = np.random.default_rng(seed)
+    series = lfilter([1], [1, -(0.7 ** (1 / step))], random.normal(size=(60 + periods, factors)), axis=0)[60:]
+    loadings = np.eye(places) if factors == places else random.normal(size=(factors, places))
+    levels = series @ loadings + 9 * random.normal(size=places) - np.arange(periods)[:, None]
+    following = np.where(np.arange(periods) + step < periods, np.arange(periods) + step, -1)
+    return Transitions.fit(levels[..., None], following, None, ["smog"])
+
+
+@pytest.mark.parametrize(
+    ("periods", "places", "factors", "step"),
+    [(10, 30, 30, 1), (10, 12, 3, 1), (16, 20, 20, 2), (150, 6, 6, 1)],
+)
+def test_short_tables_give_a_median_unbiased_persistence_whose_interval_covers(
+    periods, places, factors, step
+):
+    fits = [fitted(seed, periods, places, factors, step) for seed in range(80)]
+    estimate, low, high = (np.array([each.persistence_at(z)[0] for each in fits]) for z in (0, -1.96, 1.96))
+    assert np.median(estimate) == pytest.approx(0.7, abs=0.4 * estimate.std())
+    assert np.mean((low < 0.7) & (high > 0.7)) > 0.87  # 80 repetitions
+    assert np.median(high - low) < 5.5 * estimate.std()
+
+
+def test_the_two_departures_add_up_to_the_forecast():
+    transitions, levels = fitted(0, 10, 5, 5, 1), np.random.default_rng(1).normal(size=(4, 5, 1))
+    passing, lasting = transitions.departures(levels)
+    gap = transitions.expected(transitions.expected(levels)) - levels.mean(axis=0)
+    np.testing.assert_allclose(
+        gap - gap.mean(axis=1, keepdims=True), transitions.persistence**2 * passing + lasting
+    )
