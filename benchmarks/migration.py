@@ -9,14 +9,14 @@ import pandas as pd
 
 from benchmarks.measure import cpu_seconds, peak_mb
 from benchmarks.migration_plain import plain_fit, plain_offsets
-from hedonic_spark.estimators.migration.climb import rough_start
+from hedonic_spark.estimators.migration.search import rough_start
 from hedonic_spark.estimators.migration.differences import future_offsets, structural_logit
 from hedonic_spark.estimators.migration.frames import Frames
 from hedonic_spark.estimators.migration.geography import Geography
 from hedonic_spark.estimators.migration.model import fit_migration
 from hedonic_spark.estimators.migration.probabilities import FirstStep, fit_probabilities
 from hedonic_spark.estimators.migration.problem import Problem
-from hedonic_spark.estimators.migration.second_step import SecondStep, fit_second_step
+from hedonic_spark.estimators.migration.second_step import ChoiceFit, fit_second_step
 from hedonic_spark.simulate.migration.country import COEFFICIENTS, HISTORY, SETTINGS, Country
 from hedonic_spark.simulate.migration.files import PEOPLE, migration_frames, truth
 from hedonic_spark.simulate.migration.people import wage_survey
@@ -65,7 +65,7 @@ def _first_step(choices: int, places: int) -> FirstStep:
     )
 
 
-def _second_step(step: FirstStep) -> SecondStep:
+def _second_step(step: FirstStep) -> ChoiceFit:
     offsets = future_offsets(step.probabilities, step.decisions.states)
     return fit_second_step(
         structural_logit(step.probabilities.basis.world, step.decisions, offsets), step.weights

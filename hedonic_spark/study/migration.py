@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
 
 from hedonic_spark.study.base import Positive, Section
-from hedonic_spark.study.sources import MappedSource
+from hedonic_spark.study.sources import MappedSource, Parts, ScreenedSource
 
 CRIME_COLUMNS = ("violent_crimes", "property_crimes", "crime_population")
 HOUSE_PRICE_COLUMNS = ("house_price_index", "house_price_level")
@@ -38,8 +38,8 @@ class EarnerColumns(Section):
 class PeopleColumns(EarnerColumns):
     """Our names, mapped to the names in the panel."""
 
-    person: str
-    """The person."""
+    person: Parts
+    """The person, or a list of the id's parts, such as a family and a number within it."""
     birthplace: str | None = None
     """The place of birth, as the place table names it."""
     score: str | None = None
@@ -53,7 +53,7 @@ class WagesColumns(EarnerColumns):
     """How many respondents a row averages. Default: one."""
 
 
-class Earners(MappedSource):
+class Earners(ScreenedSource):
     """A file of incomes by place, period and age."""
 
     columns: EarnerColumns

@@ -1,7 +1,7 @@
 """95% intervals for the counterfactuals' figures.
 
 To solve every period's forecast path again for each draw of the parameters would be slow. So the draws are
-simulated with every place at its mean levels, and their spread about that simpler model's own figure is put
+simulated with every place at its steady levels, and their spread about that simpler model's own figure is put
 around the full one. Sampling error and each end of the doubt about persistence add in quadrature.
 """
 
@@ -28,8 +28,8 @@ def varied_fits(problem: Problem, fit: ChoiceFit) -> list[ChoiceFit]:
         change = (factor_range(factors, finite=True) - 1) * fit.coefficients[name]
         ends[:, fit.terms.index(name)] += change
         # Choices pin each place's whole utility, so its effect makes up the difference.
-        mean_level = world.mean_levels[:, world.variables.index(name)]
-        ends[:, terms:] -= world.settings.period_discount * np.outer(change, mean_level)
+        level = problem.outlook.relative_steady[:, world.variables.index(name)]
+        ends[:, terms:] -= world.settings.period_discount * np.outer(change, level)
     varying = np.flatnonzero(~fit.runaway & (np.diag(fit.covariance) > 0))
     covariance = fit.covariance[np.ix_(varying, varying)]
     root = np.linalg.cholesky(covariance + 1e-9 * np.diag(np.diag(covariance)))
@@ -61,7 +61,7 @@ def arms(figures: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 @dataclass(frozen=True, eq=False)
 class _Steady:
-    """Values when every place stays at its mean levels, so that one solution serves all periods."""
+    """Values when every place stays at its steady levels, so that one solution serves all periods."""
 
     births: np.ndarray
     by_age: dict[int, np.ndarray]
@@ -70,7 +70,7 @@ class _Steady:
     def of(cls, problem: Problem, scenario: Scenario) -> "_Steady":
         world, rows = problem.world, problem.panel.rows[problem.panel.chosen >= 0]
         step, last_age = world.settings.period_years, world.settings.last_age
-        flow = scenario.flow(world.levels[world.choosing].mean(axis=0))
+        flow = scenario.flow(problem.outlook.steady * world.units)
         births, wanted = np.unique(rows.birth), set(rows.age.tolist())
         final = scenario.preferences.solve([], [], births)
         by_age = {}

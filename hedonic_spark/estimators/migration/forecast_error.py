@@ -20,11 +20,10 @@ _LARGEST_FACTOR = 20.0
 def coefficient_factors(problem: Problem) -> dict[str, np.ndarray]:
     """By attribute: equally likely ratios of the true coefficient to the fitted one, infinite at most."""
     world, transitions = problem.world, problem.world.transitions
-    survival = world.settings.period_discount * (1 - problem.panel.move_rate)
 
     def per_unit_of_worth(persistence: np.ndarray) -> np.ndarray:
         safe = np.clip(persistence, FAINT, 1)
-        return np.where(persistence >= FAINT, (1 - survival * safe) / safe, np.inf)
+        return np.where(persistence >= FAINT, (1 - problem.survival * safe) / safe, np.inf)
 
     return {
         name: per_unit_of_worth(quantiles) / per_unit_of_worth(np.maximum(persistence, FAINT))

@@ -16,12 +16,14 @@ from hedonic_spark.estimators.migration.probabilities import weigh
 from hedonic_spark.estimators.migration.problem import Problem
 from hedonic_spark.estimators.migration.search import invert, maximise
 from hedonic_spark.estimators.migration.second_step import ChoiceFit, fit_second_step
-from hedonic_spark.estimators.migration.solved import Solution, SolvedModel
+from hedonic_spark.estimators.migration.solved import Solution, SolvedModel, Swings
 from hedonic_spark.estimators.newton import Evaluation
 from hedonic_spark.estimators.regression import SIGNIFICANT
 
-_ROUGH_TOLERANCE = 1e-2
-_TOLERANCE = 1e-11
+# Squared distances to the top, in standard errors, before one last step.
+_ROUGH_TOLERANCE = 1.0
+_DRAW_TOLERANCE = 1e-2
+_TOLERANCE = 1e-8
 _RUNAWAY_LIMIT = 8.0
 
 
@@ -48,18 +50,17 @@ def fit_solved(problem: Problem, birth_ties: bool, tuning: Mapping[str, list[flo
 
     start = _start(model, static)
     if tuning is None:
-        start = anchor = _maximise(
-            model, model.swings(start, world.transitions), start, free, _ROUGH_TOLERANCE
-        )
+        start = anchor = _maximise(model, model.swings(start, problem.outlook), start, free, _ROUGH_TOLERANCE)
     else:
         anchor = np.array(tuning["anchor"])
         start[free] = np.array(tuning["start"])[free]
-    swings = model.swings(anchor, world.transitions)
-    solution = Solution(model, swings, _maximise(model, swings, start, free, _TOLERANCE))
+    swings = model.swings(anchor, problem.outlook)
+    tolerance = _TOLERANCE if tuning is None else _DRAW_TOLERANCE
+    solution = Solution(model, swings, _maximise(model, swings, start, free, tolerance))
 
     covariance = np.zeros((len(start), len(start)))
-    covariance[np.ix_(free, free)] = invert(solution.information()[np.ix_(free, free)])
-    if tuning is None:
+    if tuning is None:  # nobody reads a draw's errors
+        covariance[np.ix_(free, free)] = invert(solution.information()[np.ix_(free, free)])
         covariance += _income_forecast_covariance(solution, anchor, covariance)
     reported = _to_place_effects(model)
     fit = replace(
@@ -75,12 +76,11 @@ def fit_solved(problem: Problem, birth_ties: bool, tuning: Mapping[str, list[flo
 
 def _start(model: SolvedModel, static: ChoiceFit) -> np.ndarray:
     """A static chooser's utility of a place stands for the sum over a whole stay there."""
-    world = model.problem.world
     terms = len(static.terms)
     start = static.parameters.copy()
-    start[terms:] += world.mean_levels @ start[model.variable_columns]
+    start[terms:] += model.problem.outlook.relative_steady @ start[model.variable_columns]
     is_cost = np.array([term.startswith("move_") for term in static.terms] + [False] * model.places)
-    start[~is_cost] *= max(1 - world.settings.period_discount * (1 - model.problem.panel.move_rate), 0.1)
+    start[~is_cost] *= max(1 - model.problem.survival, 0.1)
     # A flow of utility adds up over a lifetime, so an unbounded one is kept where odds cannot overflow.
     start[~is_cost & static.runaway] = np.clip(
         start[~is_cost & static.runaway], -_RUNAWAY_LIMIT, _RUNAWAY_LIMIT
@@ -89,7 +89,7 @@ def _start(model: SolvedModel, static: ChoiceFit) -> np.ndarray:
 
 
 def _maximise(
-    model: SolvedModel, swings: np.ndarray, start: np.ndarray, free: np.ndarray, tolerance: float
+    model: SolvedModel, swings: Swings, start: np.ndarray, free: np.ndarray, tolerance: float
 ) -> np.ndarray:
     def objective(parameters: np.ndarray) -> Evaluation:
         solution = Solution(model, swings, parameters)
@@ -100,15 +100,16 @@ def _maximise(
 
 def _income_forecast_covariance(solution: Solution, anchor: np.ndarray, covariance: np.ndarray) -> np.ndarray:
     """What doubt about mean income's persistence adds: one Newton step, at the far end of its interval."""
-    transitions = solution.model.problem.world.transitions
-    ends = [transitions.persistence_at(side * SIGNIFICANT)[0] for side in (-1, 1)]
+    problem = solution.model.problem
+    transitions = problem.world.transitions
+    ends = np.clip([transitions.persistence_at(side * SIGNIFICANT)[0] for side in (-1, 1)], -1, 1)
+    # A swing is worth about 1 / (1 - survival * persistence), so that is the scale on which an end is far.
+    worth = 1 / (1 - problem.survival * np.array([problem.outlook.persistence[0], *ends]))
     persistence = transitions.persistence.copy()
-    # A swing is worth about 1 / (1 - discount * persistence), so that is the scale on which an end is far.
-    worth = 1 / (
-        1 - solution.model.problem.world.settings.period_discount * np.clip([persistence[0], *ends], -1, 1)
-    )
     persistence[0] = ends[np.argmax(np.abs(worth[1:] - worth[0]))]
-    swings = solution.model.swings(anchor, replace(transitions, persistence=persistence))
+    swings = solution.model.swings(
+        anchor, problem.with_forecasts(replace(transitions, persistence=persistence)).outlook
+    )
     moved = Solution(solution.model, swings, solution.parameters)
     free = np.flatnonzero(np.diag(covariance))
     shift = np.zeros(len(covariance))
@@ -117,9 +118,9 @@ def _income_forecast_covariance(solution: Solution, anchor: np.ndarray, covarian
 
 
 def _to_place_effects(model: SolvedModel) -> np.ndarray:
-    """From each place's whole flow to its effect net of its mean levels, discounted as in the two steps."""
+    """From each place's whole flow to its effect net of its levels, discounted as in the two steps."""
     world, terms = model.problem.world, len(model.terms)
     matrix = np.eye(terms + model.places)
-    matrix[terms:, model.variable_columns] = -world.mean_levels
+    matrix[terms:, model.variable_columns] = -model.problem.outlook.relative_steady
     matrix[terms:] *= world.settings.period_discount
     return matrix

@@ -1,4 +1,4 @@
-"""Backward induction at the places' mean levels, carrying derivatives along chosen directions.
+"""Backward induction at the places' steady levels, carrying derivatives along chosen directions.
 
 A direction is a small change in utility: in each place's flow, in the cost of moving, or in the bonus for
 returning. One that fades, as a passing swing in an attribute does, has a discount factor of its own.
@@ -89,8 +89,8 @@ class Induction:
         for (birth, age), members in groups.items():
             self._chains.setdefault((birth, age % settings.period_years), {})[age] = members
 
-    def cohorts(self, utility: Directions, directions: Directions) -> Iterator[Cohort]:
-        """`utility` is a single direction, which holds utility itself."""
+    def cohorts(self, utility: Directions, directions: Directions, option_value: float) -> Iterator[Cohort]:
+        """`utility` is a single direction, which holds utility itself. `option_value` eases future moves."""
         step, last_age = self._settings.period_years, self._settings.last_age
         places = len(utility.flow)
         final = np.zeros((places, places + 1, 3, 3))
@@ -107,7 +107,7 @@ class Induction:
                     slopes,
                     flow,
                     flow_slopes,
-                    utility.cost_at(age)[..., 0],
+                    utility.cost_at(age)[..., 0] + option_value,
                     directions.cost_at(age),
                     utility.returning[0],
                     directions.returning,

@@ -21,7 +21,13 @@ _LONG = 100  # periods, from which the normal approximation is as good
 _GRID_POINTS = 31
 
 
-def persistence_quantiles(within: float, shocks: np.ndarray, following: np.ndarray) -> np.ndarray:
+def successors(times: np.ndarray) -> np.ndarray:
+    """The period one step after each, or -1. `times` rise, and are in steps."""
+    found = np.minimum(np.searchsorted(times, times + 1 - 1e-6), len(times) - 1)
+    return np.where(np.abs(times[found] - times - 1) < 1e-6, found, -1)
+
+
+def persistence_quantiles(within: float, shocks: np.ndarray, times: np.ndarray) -> np.ndarray:
     """Quantiles of the true persistence, at the probabilities of `NORMAL_POINTS`.
 
     Parameters
@@ -30,24 +36,26 @@ def persistence_quantiles(within: float, shocks: np.ndarray, following: np.ndarr
         The least-squares estimate with place and period effects.
     shocks
         Its residuals by period and place, NaN where the period or its successor has no level.
-    following
-        Each period's successor, or -1.
+    times
+        Each period's date, in steps of the process.
     """
+    following = successors(times)
     earlier = np.flatnonzero(np.isfinite(shocks).any(axis=1))
     seen = np.isfinite(shocks[earlier])
     series = max(independent_series(np.nan_to_num(shocks[earlier])) * seen.mean(), 1)
-    periods = len(earlier)
-    if periods > _LONG:
-        centre = np.clip(within + (1 + within) / periods, -HIGHEST, HIGHEST)
-        error = np.sqrt((1 - centre**2) / (series * periods))
+    steps = min(len(earlier), np.ptp(times[earlier]) + 1)  # periods less than a step apart add little
+    if steps > _LONG:
+        centre = np.clip(within + (1 + within) / steps, -HIGHEST, HIGHEST)
+        error = np.sqrt((1 - centre**2) / (series * steps))
         return np.clip(centre + error * NORMAL_POINTS, -HIGHEST, HIGHEST)
 
-    reach = 6 / np.sqrt(series * periods)
-    ends = np.clip([within - reach, within + reach + 4 / periods], -HIGHEST, HIGHEST)
+    reach = 6 / np.sqrt(series * steps)
+    ends = np.clip([within - reach, within + reach + 4 / steps], -HIGHEST, HIGHEST)
     grid = np.linspace(*ends, _GRID_POINTS)
-    form, steps = _quadratic_form(within, earlier, following), _steps_apart(following)
+    used = np.union1d(earlier, following[earlier])
+    form = _quadratic_form(within, earlier, following)[np.ix_(used, used)]
     # A higher persistence makes an estimate as low as this one less likely.
-    scores = np.array([-_normal_score(form, _correlations(steps, each), series) for each in grid])
+    scores = np.array([-_normal_score(form, _correlations(times[used], each), series) for each in grid])
     return np.interp(NORMAL_POINTS, np.maximum.accumulate(scores), grid)
 
 
@@ -75,18 +83,10 @@ def _quadratic_form(within: float, earlier: np.ndarray, following: np.ndarray) -
     return (form + form.T) / 2
 
 
-def _steps_apart(following: np.ndarray) -> np.ndarray:
-    """The steps between each two periods; -1 where no chain of successors joins them."""
-    steps = np.full((len(following), len(following)), -1)
-    np.fill_diagonal(steps, 0)
-    for period in np.flatnonzero(following >= 0)[::-1]:
-        onward = steps[following[period]]
-        steps[period, onward >= 0] = onward[onward >= 0] + 1
-    return np.maximum(steps, steps.T)
-
-
-def _correlations(steps: np.ndarray, persistence: float) -> np.ndarray:
-    return np.where(steps >= 0, persistence ** np.abs(steps), 0)
+def _correlations(times: np.ndarray, persistence: float) -> np.ndarray:
+    """A yearly table under a biennial panel has half steps, which a negative persistence must bear too."""
+    steps = np.abs(times[:, None] - times)
+    return abs(persistence) ** steps * (np.cos(np.pi * steps) if persistence < 0 else 1)
 
 
 def _normal_score(form: np.ndarray, correlations: np.ndarray, series: float) -> float:

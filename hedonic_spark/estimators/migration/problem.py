@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import pandas as pd
 from hedonic_spark.estimators.migration.geography import Geography, attribute_levels
 from hedonic_spark.estimators.migration.incomes import Components, MeanIncomes
 from hedonic_spark.estimators.migration.matches import Matches
+from hedonic_spark.estimators.migration.outlook import Outlook
 from hedonic_spark.estimators.migration.panel import FEWEST_PLACES, Panel, choice_set
 from hedonic_spark.estimators.migration.transitions import FAINT, Transitions
 from hedonic_spark.estimators.regression import weighted_quantile
@@ -42,12 +44,6 @@ class World:
     def units(self) -> np.ndarray:
         """How many of its own units each variable's coefficient is per."""
         return np.array([INCOME_UNIT, *(self.settings.units.get(name, 1.0) for name in self.variables[1:])])
-
-    @property
-    def mean_levels(self) -> np.ndarray:
-        """Over the periods of choice, by place and variable: in `units`, and less the first place's."""
-        means = self.levels[self.choosing].mean(axis=0) / self.units
-        return means - means[0]
 
     @property
     def fleeting_attributes(self) -> list[str]:
@@ -101,8 +97,7 @@ class Problem:
         levels = np.dstack([means, attribute_levels(places, attributes, names, periods, choosing)])
         variables = ["income", *attributes]
         pools = _pools(geography, levels, variables) if settings.forecast == "pooled" else None
-        following = periods.get_indexer(periods + settings.period_years)
-        transitions = Transitions.fit(levels, following, pools, variables)
+        transitions = Transitions.fit(levels, periods.to_numpy() / settings.period_years, pools, variables)
         world = World(
             settings,
             geography,
@@ -119,6 +114,19 @@ class Problem:
             world, panel, components, Matches.of(panel, components), fixed, (*notes, *_gaps(people, panel))
         )
 
+    @property
+    def survival(self) -> float:
+        """The discount factor times the chance of staying: the weight of each further period of a stay."""
+        return self.world.settings.period_discount * (1 - self.panel.move_rate)
+
+    @cached_property
+    def outlook(self) -> Outlook:
+        world = self.world
+        return Outlook.of(world.levels[world.choosing], world.transitions, world.units, self.survival)
+
+    def with_forecasts(self, transitions: Transitions) -> "Problem":
+        return replace(self, world=replace(self.world, transitions=transitions))
+
     def with_redrawn_forecasts(self) -> "Problem":
         """For a bootstrap draw, since resampling people leaves the place table as it is.
 
@@ -128,7 +136,7 @@ class Problem:
         if (weight == weight[0]).all():
             return self
         random = np.random.default_rng((self.world.settings.seed, zlib.crc32(weight.tobytes())))
-        return replace(self, world=replace(self.world, transitions=self.world.transitions.redrawn(random)))
+        return self.with_forecasts(self.world.transitions.redrawn(random))
 
 
 def _candidates(geography: Geography, panel: Panel) -> np.ndarray:

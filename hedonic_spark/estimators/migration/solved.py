@@ -1,24 +1,34 @@
 """The likelihood of the migration model, with choice probabilities from solving the model itself.
 
-An option's value is the solution at the places' mean levels, plus the first-order effect of the period's
-departure from them:
+An option's value is the solution at the places' steady levels (see `outlook`), plus the first-order effect of
+the period's departure from them:
 
-    v(option, t) = v(option; mean levels) + sum over variables of coefficient * swing(option, t)
+    v(option, t) = v(option; steady levels) + sum over variables of coefficient * swing(option, t)
 
-A swing is the discounted sum of the departures that someone who takes the option expects to live with.
-Parameters are the terms' coefficients, and then each place's whole flow of utility at its mean levels.
+A swing is the discounted sum of the departures that someone who takes the option expects to live with. The
+main second-order effect, that swings make future moves more attractive, is kept as their *option value*.
+Parameters are the terms' coefficients, and then each place's whole flow of utility at its steady levels.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from hedonic_udfs.migration.choices import add_scores
 
 from hedonic_spark.estimators.migration.induction import Directions, Induction
+from hedonic_spark.estimators.migration.outlook import Outlook
 from hedonic_spark.estimators.migration.panel import Decisions
 from hedonic_spark.estimators.migration.problem import INCOME_UNIT, Problem
-from hedonic_spark.estimators.migration.transitions import Transitions
+
+
+class Swings(NamedTuple):
+    """What the places' changing fortunes add to the steady solution."""
+
+    by_option: np.ndarray
+    """By state, current match, slot and variable."""
+    option_value: float
 
 
 class SolvedModel:
@@ -42,22 +52,25 @@ class SolvedModel:
         """Directions that change nothing yet."""
         return Directions.zeros(len(self.problem.world.geography.ties), self.places, discounts)
 
-    def swings(self, parameters: np.ndarray, transitions: Transitions) -> np.ndarray:
-        """By state, current match, slot and variable, when people choose as under these parameters."""
+    def swings(self, parameters: np.ndarray, outlook: Outlook) -> Swings:
+        """When people choose as under these parameters."""
         world, states = self.problem.world, self.decisions.states
-        periods, period = np.unique(states.period, return_inverse=True)
-        passing, lasting = transitions.departures(world.levels[periods])
-        departures = np.concatenate([passing, lasting[None]]) / world.units
-        decays = np.vstack([np.tile(transitions.persistence, (len(periods), 1)), np.ones(len(world.units))])
-        directions = self.fading(world.settings.period_discount * decays.ravel())
+        discount = world.settings.period_discount
+        option_value = outlook.option_value(parameters[self.variable_columns], discount)
+        option_value *= 1 - self.problem.panel.move_rate  # a move that is likely anyway gains less
+        departures = np.concatenate([outlook.passing, outlook.lasting[None]])
+        decays = np.tile(outlook.persistence, (len(departures), 1))
+        decays[-1] = 1
+        directions = self.fading(discount * decays.ravel())
         directions.flow[:] = departures.transpose(1, 0, 2).reshape(self.places, 1, -1)
 
-        swings = np.empty((len(states), 3, self.places + 6, len(world.units)))
-        for cohort in self.induction.cohorts(self.directions.combined(parameters), directions):
+        period = np.searchsorted(world.choosing, states.period)
+        swings = np.empty((len(states), 3, self.places + 6, len(world.variables)))
+        for cohort in self.induction.cohorts(self.directions.combined(parameters), directions, option_value):
             slopes = cohort.slopes(directions).reshape(-1, 3, self.places + 6, *decays.shape)
             own = slopes[np.arange(len(slopes)), :, :, period[cohort.members]]
             swings[cohort.members] = own + slopes[:, :, :, -1]
-        return swings
+        return Swings(swings, option_value)
 
     def _parameter_directions(self) -> Directions:
         world, column = self.problem.world, self.terms.index
@@ -94,7 +107,7 @@ class Solution:
     """The model at one parameter vector."""
 
     model: SolvedModel
-    swings: np.ndarray
+    swings: Swings
     parameters: np.ndarray
 
     @cached_property
@@ -102,8 +115,8 @@ class Solution:
         """Each option's value less that of staying with middle matches, by state, current match and slot."""
         model = self.model
         utility = model.directions.combined(self.parameters)
-        index = self.swings @ self.parameters[model.variable_columns]
-        for cohort in model.induction.cohorts(utility, model.fading(np.zeros(0))):
+        index = self.swings.by_option @ self.parameters[model.variable_columns]
+        for cohort in model.induction.cohorts(utility, model.fading(np.zeros(0)), self.swings.option_value):
             index[cohort.members] += cohort.values(utility)
         index -= index[:, 1:2, [model.places + 1]]
         return np.where(model.closed[:, None], -np.inf, index)
@@ -132,9 +145,10 @@ class Solution:
         """Each person's gradient of the log likelihood, times the person's weight."""
         model = self.model
         scores = np.zeros((model.person[-1] + 1, len(self.parameters)))
-        for cohort in model.induction.cohorts(model.directions.combined(self.parameters), model.directions):
+        utility = model.directions.combined(self.parameters)
+        for cohort in model.induction.cohorts(utility, model.directions, self.swings.option_value):
             design = cohort.slopes(model.directions)
-            design[..., model.variable_columns] += self.swings[cohort.members]
+            design[..., model.variable_columns] += self.swings.by_option[cohort.members]
             add_scores(
                 design,
                 self.odds[cohort.members],

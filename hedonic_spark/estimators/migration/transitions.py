@@ -12,7 +12,7 @@ import pandas as pd
 
 from hedonic_spark.errors import EstimationError
 from hedonic_spark.estimators.fixed_effects import FixedEffects
-from hedonic_spark.estimators.migration.persistence import NORMAL_POINTS, persistence_quantiles
+from hedonic_spark.estimators.migration.persistence import NORMAL_POINTS, persistence_quantiles, successors
 
 FAINT = 0.02
 """A persistence up to this foretells nothing, so that choices cannot show what the attribute is worth."""
@@ -46,19 +46,20 @@ class Transitions:
 
     @classmethod
     def fit(
-        cls, levels: np.ndarray, following: np.ndarray, labels: list[np.ndarray] | None, variables: list[str]
+        cls, levels: np.ndarray, times: np.ndarray, labels: list[np.ndarray] | None, variables: list[str]
     ) -> "Transitions":
-        """From levels (period, place, variable), and each period's successor or -1.
+        """From levels (period, place, variable), and each period's date in steps of the process.
 
         Places that share their `labels` are pooled. Without labels, each has its own level.
         """
+        following = successors(times)
         next_levels = np.where((following >= 0)[:, None, None], levels[following], np.nan)
         forecasts = []
         for column, name in enumerate(variables):
             pairs = np.stack([levels[..., column], next_levels[..., column]])
             pairs[:, np.isnan(pairs).any(axis=0)] = np.nan
             forecasts.append(
-                _by_place(pairs, following, name) if labels is None else _pooled(pairs, labels, name)
+                _by_place(pairs, times, name) if labels is None else _pooled(pairs, labels, name)
             )
         before, after, quantiles, residuals = (
             np.stack(each, axis=-1) for each in zip(*forecasts, strict=True)
@@ -90,15 +91,10 @@ class Transitions:
         common = self._common(levels)
         return common + self.intercepts + self.persistence * (levels - common)
 
-    def departures(self, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Split the forecast path from each period's `levels`, less their mean over the periods, in two.
-
-        One part fades at the rate of the persistence, and is by period. The other lasts.
-        """
-        relative = levels - self._common(levels)
+    def departures(self, levels: np.ndarray) -> np.ndarray:
+        """How far each period's levels lie from those that they tend to. That fades with the persistence."""
         return_rate = np.where(np.abs(1 - self.persistence) < 1e-4, 1e-4, 1 - self.persistence)
-        long_run = self.intercepts / return_rate
-        return relative - long_run, long_run - relative.mean(axis=0)
+        return levels - self._common(levels) - self.intercepts / return_rate
 
     def draws(self, levels: np.ndarray, count: int, seed: tuple[int, int]) -> np.ndarray:
         """Levels one and two periods on, shape (2, draw, place, variable), whose means are exact."""
@@ -113,7 +109,7 @@ class Transitions:
         return levels.mean(axis=-2, keepdims=True) if self.by_place else 0.0
 
 
-def _by_place(pairs: np.ndarray, following: np.ndarray, name: str) -> _Forecast:
+def _by_place(pairs: np.ndarray, times: np.ndarray, name: str) -> _Forecast:
     seen = np.isfinite(pairs[0])
     if not seen.any(axis=0).all():
         raise _too_few(int(seen.sum()), name)
@@ -127,7 +123,7 @@ def _by_place(pairs: np.ndarray, following: np.ndarray, name: str) -> _Forecast:
     quantiles = np.zeros(len(NORMAL_POINTS))
     if lagged @ lagged > _ROUNDING * np.sum(values**2):
         within = lagged @ led / (lagged @ lagged)
-        quantiles = persistence_quantiles(within, residuals[1] - within * residuals[0], following)
+        quantiles = persistence_quantiles(within, residuals[1] - within * residuals[0], times)
     return _Forecast(before, after, quantiles, residuals)
 
 

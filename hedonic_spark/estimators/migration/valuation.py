@@ -83,7 +83,7 @@ class Valuation:
         for name, factors in self.factors.items():
             # Choices pin a place's whole utility, so an error in the attribute's part passes to the effect.
             doubt = np.abs(factor_range(factors, finite=True) - 1).max() / SIGNIFICANT
-            level = self.discount * centring @ world.mean_levels[:, world.variables.index(name)]
+            level = self.discount * centring @ self.problem.outlook.steady[:, world.variables.index(name)]
             variance += (doubt * self.fit.coefficients[name] * level) ** 2
         columns = {
             "place": geography.names,

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
+from hedonic_spark.estimators.migration.outlook import Outlook
 from hedonic_spark.estimators.migration.transitions import Transitions
 
 
@@ -11,8 +12,7 @@ def fitted(seed, periods, places, factors, step):
     series = lfilter([1], [1, -(0.7 ** (1 / step))], random.normal(size=(60 + periods, factors)), axis=0)[60:]
     loadings = np.eye(places) if factors == places else random.normal(size=(factors, places))
     levels = series @ loadings + 9 * random.normal(size=places) - np.arange(periods)[:, None]
-    following = np.where(np.arange(periods) + step < periods, np.arange(periods) + step, -1)
-    return Transitions.fit(levels[..., None], following, None, ["smog"])
+    return Transitions.fit(levels[..., None], np.arange(periods) / step, None, ["smog"])
 
 
 @pytest.mark.parametrize(
@@ -29,10 +29,9 @@ def test_short_tables_give_a_median_unbiased_persistence_whose_interval_covers(
     assert np.median(high - low) < 5.5 * estimate.std()
 
 
-def test_the_two_departures_add_up_to_the_forecast():
+def test_the_outlook_adds_up_to_the_forecast():
     transitions, levels = fitted(0, 10, 5, 5, 1), np.random.default_rng(1).normal(size=(4, 5, 1))
-    passing, lasting = transitions.departures(levels)
-    gap = transitions.expected(transitions.expected(levels)) - levels.mean(axis=0)
-    np.testing.assert_allclose(
-        gap - gap.mean(axis=1, keepdims=True), transitions.persistence**2 * passing + lasting
-    )
+    outlook = Outlook.of(levels, transitions, np.ones(1), 0.8)
+    path = outlook.steady + outlook.lasting + outlook.persistence**2 * outlook.passing
+    gap = transitions.expected(transitions.expected(levels)) - path
+    np.testing.assert_allclose(np.ptp(gap, axis=1), 0, atol=1e-9)

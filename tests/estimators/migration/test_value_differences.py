@@ -50,7 +50,10 @@ class Toy:
             pd.Index([2000]),
             ["income", "smog"],
             self.first[None],
-            Transitions(intercepts, np.array([0.8, 0.6]), np.zeros(2), np.zeros((1, 2))),
+            np.arange(1),
+            Transitions(
+                0 * intercepts, intercepts, np.array([0.8, 0.6]), np.zeros(2), np.zeros((1, 2)), False
+            ),
             SUPPORT,
             (np.arange(PLACES)[:, None] + [2, 1, 3]) % PLACES,
         )

@@ -168,14 +168,14 @@ def sweep_cell(
         changes=changes,
         instruments=span,
         controls=Controls(influence, on_columns, on_changes, identified),
-        absorbed=swept_out.rank + costly(effects, model),
+        absorbed=swept_out.rank + costly(effects, panel, rows),
     )
 
 
-def costly(effects: FixedEffects, model: RationalExpectations) -> int:
-    """The absorbed parameters that count against the errors: not those of the cluster column itself."""
-    named = zip(model.fixed_effects, effects.sizes, strict=False)
-    return effects.parameters() - sum(size - 1 for name, size in named if name == model.cluster)
+def costly(effects: FixedEffects, panel: Panel, rows: np.ndarray) -> int:
+    """The absorbed parameters that count against the errors: not those that lie within clusters."""
+    within = 0 if panel.clusters is None else effects.parameters_within(panel.clusters[rows])
+    return effects.parameters() - within
 
 
 def left_out_notes(counts: Sequence[tuple[str, float]], small: Collection[str]) -> Iterator[Note]:

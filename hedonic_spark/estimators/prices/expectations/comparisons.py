@@ -115,7 +115,7 @@ def cross_section(sample: Sample, period: int) -> Figures:
     )
     columns = np.column_stack([panel.log_price[rows], panel.levels[rows], panel.controls[rows]])
     swept = effects.absorb(columns, sample.weights[rows])
-    slopes, errors, _ = sample.regress(rows, swept, model.numbers_used(), costly(effects, model))
+    slopes, errors, _ = sample.regress(rows, swept, model.numbers_used(), costly(effects, panel, rows))
     count = panel.levels.shape[1]
     amenities = sample.valued("cross_section:", slopes[:count], errors[:count])
     return amenities | sample.attributes("cross_section:", slopes[count:], errors[count:])
@@ -172,7 +172,7 @@ def market_efficiency(sample: Sample) -> Figures:
     effects = FixedEffects.of(labels, len(last))
     names = ["average_return", *model.numbers_used()]
     slopes, errors, squares = sample.regress(
-        last, effects.absorb(columns, own), names, costly(effects, model)
+        last, effects.absorb(columns, own), names, costly(effects, panel, last)
     )
     variation = own @ (columns - own @ columns / own.sum()) ** 2
     dollars = weighted_quantile(panel.price[middle], 0.5, own) * np.sqrt(variation[1:] / (own.sum() - 1))

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from hedonic_spark.errors import EstimationError
+from hedonic_spark.estimators.few_clusters import ClusterCount
 from hedonic_spark.estimators.prices.expectations.cells import Cell, Span
 from hedonic_spark.estimators.prices.expectations.panel import Panel
 from hedonic_spark.estimators.prices.expectations.solve import Criterion, not_identified
@@ -30,7 +31,6 @@ class Estimate:
     """By cell and earlier sale."""
     covariance: np.ndarray
     """Of both, in that order."""
-    clusters: int | None
     innovations: np.ndarray
     """For each sale of the panel that ends a pair, in its cell's standard deviations; else NaN."""
     controls: np.ndarray
@@ -73,14 +73,13 @@ class Equations:
             innovation = linearised(cell.columns, coefficients, own)[0]
             innovations[cell.rows] = innovation / np.sqrt(np.average(innovation**2, weights=cell.weights))
             controls.append(linearised(cell.controls.on_columns, coefficients, own)[0])
-        covariance, clusters = self._covariance(coefficients, persistence)
+        covariance = self._covariance(coefficients, persistence)
         size = len(coefficients) + persistence.size
         control_errors = np.sqrt(np.diag(covariance)[size:]).reshape(len(self.cells), -1)
         return Estimate(
             coefficients=coefficients,
             persistence=persistence,
             covariance=covariance[:size, :size],
-            clusters=clusters,
             innovations=innovations,
             controls=np.array(controls),
             control_errors=control_errors,
@@ -102,14 +101,25 @@ class Equations:
         left = Span.of(design, np.ones(len(design))).residuals(whiten @ np.concatenate(moments)[:, None])
         return float(np.sum(left**2))
 
+    def cluster_count(self, estimate: Estimate, loadings: np.ndarray) -> ClusterCount:
+        """How many clusters inform the sum of the coefficients times `loadings`."""
+        if self.panel.clusters is None:
+            return ClusterCount()
+        cells = zip(self._second_stage, estimate.persistence, strict=True)
+        slopes = [linearised(second, estimate.coefficients, own)[1] for second, own in cells]
+        design, weights = side_by_side(slopes, len(loadings)), self.weights[self.rows]
+        gram = ((design.T * weights) @ design).toarray()
+        pull = design @ (invert_gram(gram, [""] * len(gram))[:, : len(loadings)] @ loadings)
+        return ClusterCount.of(np.bincount(self.panel.clusters[self.rows], weights * pull**2))
+
     def _sum_of_squares(self, columns: Sequence[np.ndarray]) -> Criterion:
         weighted = zip(columns, self.cells, strict=True)
         return Criterion.of(
             [each * np.sqrt(cell.weights)[:, None] for each, cell in weighted], self.model.order
         )
 
-    def _covariance(self, coefficients: np.ndarray, persistence: np.ndarray) -> tuple[np.ndarray, int | None]:
-        """Of the coefficients, the persistence and the controls' coefficients, with the number of clusters.
+    def _covariance(self, coefficients: np.ndarray, persistence: np.ndarray) -> np.ndarray:
+        """Of the coefficients, the persistence and the controls' coefficients.
 
         A pair's score is its second-stage score plus its pull on the second stage through the first.
         """
@@ -138,12 +148,12 @@ class Equations:
             raise not_identified() from None
         parameters = size + sum(cell.absorbed for cell in self.cells)
         every = sparse.hstack([side_by_side(scores, count), side_by_side(control_scores, 0)], format="csr")
-        products, clusters = self.panel.products(self.rows, every, self.weights, parameters)
+        products = self.panel.products(self.rows, every, self.weights, parameters)[0]
         if first_scores:
             first = side_by_side(first_scores, count)
             products[:size, :size] += self.panel.products(self.rows, first, self.weights, parameters)[0]
         bread = sandwich_bread(inverse, side_by_side(control_slopes, count).toarray())
-        return bread @ products @ bread.T, clusters
+        return bread @ products @ bread.T
 
 
 def linearised(

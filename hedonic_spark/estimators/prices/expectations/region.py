@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
 from hedonic_spark.errors import EstimationError
+from hedonic_spark.estimators.few_clusters import ClusterCount, interval_rows
 from hedonic_spark.estimators.prices.expectations import comparisons, diagnostics
 from hedonic_spark.estimators.prices.expectations.basis import Basis, choose_nodes
 from hedonic_spark.estimators.prices.expectations.cells import Cell, find_pairs, left_out_notes, sweep_cell
@@ -71,8 +71,8 @@ class Region:
 
         pooled = surface.figures(sample, cells)
         notes = list(self._counted(cells, weights))
-        if surface.fit.clusters is not None:
-            notes += few_clusters_notes(surface.fit.clusters, "")
+        clusters = equations.cluster_count(roots.chosen, line.median_loadings(sample)[0])
+        notes += few_clusters_notes(clusters.effective, "")
         findings = [
             diagnostics.rival_roots(sample, equations, roots, line),
             diagnostics.instrument_strength(equations, roots.chosen),
@@ -88,7 +88,7 @@ class Region:
         notes += [*diagnostics.trim_notes(sample), *self._wrong_signs(surface, weights)]
 
         rivals = [] if self.model.root else [line.with_fit(each) for each in roots.rivals]
-        estimates = [_rows(pooled), _mean_gradient_row(sample, surface, rivals)]
+        estimates = [_rows(pooled), _mean_gradient_row(sample, [surface, *rivals], clusters)]
         curves = []
         for code, name in enumerate(self.panel.periods):
             figures, lines = surface.mean_house(sample, code, self.grids)
@@ -213,13 +213,13 @@ def _side_tables(sample: Sample, cells: Sequence[Cell]) -> diagnostics.Findings:
         return figures, [Note("no_efficiency_test", message)]
 
 
-def _mean_gradient_row(sample: Sample, surface: Surface, rivals: Sequence[Surface]) -> pd.DataFrame:
-    """Its interval takes in every rival's, since the data rule none of them out."""
-    means, errors = np.transpose([each.mean_gradient(sample) for each in (surface, *rivals)])
-    freedom = (surface.fit.clusters or sample.weights.sum()) - 1
-    reach = stdtrit(freedom, 0.975) * errors
-    row = _rows({"mean_gradient": (means[0], errors[0])})
-    return row.assign(ci_low=np.min(means - reach), ci_high=np.max(means + reach))
+def _mean_gradient_row(sample: Sample, surfaces: Sequence[Surface], clusters: ClusterCount) -> pd.DataFrame:
+    """The first surface's. Its interval takes in those of the others, its rivals, which the data allow too."""
+    own, *others = (
+        clusters.estimate(mean, error**2) for mean, error in (each.mean_gradient(sample) for each in surfaces)
+    )
+    low, high = min(each.low for each in (own, *others)), max(each.high for each in (own, *others))
+    return interval_rows({"mean_gradient": own._replace(low=low, high=high)})
 
 
 def _by_cell(sample: Sample, cells: Sequence[Cell], fit: Estimate) -> Figures:
