@@ -69,6 +69,7 @@ class Group:
         results = [self._model_result(model, valuation) for model, valuation in valuations.items()]
         tuning = self.tuning or {
             "places": list(self.problem.world.geography.names),
+            "fingerprint": self.problem.panel.fingerprint,
             "in_dollars": [model for model, valuation in valuations.items() if valuation.values_income],
             **searches,
         }

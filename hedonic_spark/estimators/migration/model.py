@@ -54,7 +54,9 @@ def fit_migration(
             continue
         try:
             problem = Problem.of(members, frames.places, survey, settings, held and held["places"])
-            group = Group.of(name, problem if held is None else problem.with_redrawn_forecasts(), held)
+            if held is not None and "fingerprint" in held:
+                problem = problem.with_redrawn_forecasts(held["fingerprint"])
+            group = Group.of(name, problem, held)
             steps = group.steps.items()
             results += group.finish(
                 {model: future_offsets(step.probabilities, step.decisions.states) for model, step in steps}

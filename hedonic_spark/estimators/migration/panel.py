@@ -1,5 +1,6 @@
 """A panel as arrays: its rows, the stays they form, and the distinct states in which people choose."""
 
+import zlib
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
@@ -96,6 +97,12 @@ class Panel:
         """
         copies = self.weight / self.weight.min()
         return float(self.weight.min() if np.allclose(copies, np.rint(copies), 1e-9) else self.weight.mean())
+
+    @property
+    def fingerprint(self) -> int:
+        """A hash of how many people are in each place in each period."""
+        cell = self.rows.period * (self.rows.current.max() + 1) + self.rows.current
+        return zlib.crc32(np.rint(np.bincount(cell, self.weight)).astype(np.int64).tobytes())
 
     @property
     def stay_rows(self) -> np.ndarray:

@@ -1,6 +1,5 @@
 """One group's data, with the parts of the first step that need no logit: incomes and transitions."""
 
-import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -127,15 +126,14 @@ class Problem:
     def with_forecasts(self, transitions: Transitions) -> "Problem":
         return replace(self, world=replace(self.world, transitions=transitions))
 
-    def with_redrawn_forecasts(self) -> "Problem":
+    def with_redrawn_forecasts(self, full_sample: int) -> "Problem":
         """For a bootstrap draw, since resampling people leaves the place table as it is.
 
-        The draw's weights seed it. Equal weights are the estimate itself, and change nothing.
+        The draw's own fingerprint seeds it. One that has the `full_sample`'s is the estimate itself.
         """
-        weight = self.panel.weight
-        if (weight == weight[0]).all():
+        if self.panel.fingerprint == full_sample:
             return self
-        random = np.random.default_rng((self.world.settings.seed, zlib.crc32(weight.tobytes())))
+        random = np.random.default_rng((self.world.settings.seed, self.panel.fingerprint))
         return self.with_forecasts(self.world.transitions.redrawn(random))
 
 

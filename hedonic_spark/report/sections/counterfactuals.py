@@ -1,14 +1,19 @@
 """Where people would live, under the migration model's counterfactuals."""
 
+import pandas as pd
+from markupsafe import Markup
+
 from hedonic_spark.report import wording
-from hedonic_spark.report.charts.ranges import extremes_chart
-from hedonic_spark.report.figures import dollars, number, percent
-from hedonic_spark.report.markup import Blocks, block, figure, table
+from hedonic_spark.report.charts.ranges import range_chart
+from hedonic_spark.report.figures import Format, dollars, number, percent
+from hedonic_spark.report.markup import Blocks, aside, block, figure, table
 from hedonic_spark.report.results import Results
 from hedonic_spark.report.sections.migration import group_heading, groups
+from hedonic_spark.report.values import Value
 from hedonic_spark.study.migration import Counterfactual
 
 _BASELINE = "baseline"
+_PLACES_A_SIDE = 10
 _OUTCOMES = {
     "move_rate": ("Move each period", percent),
     "income_mean": ("Mean income", dollars),
@@ -25,21 +30,39 @@ def counterfactuals(results: Results) -> Blocks:
     yield block("terms", pairs=[(_label(name), _in_words(change)) for name, change in changes.items()])
     for group in groups(results):
         rows = results.rows("migration_outcomes", market=group)
-        overall = rows[rows["place"].isna()].set_index(["counterfactual", "statistic"])["estimate"]
-        names = [name for name in (_BASELINE, *changes) if name in overall]
+        overall = rows[rows["place"].isna()].set_index(["counterfactual", "statistic"])
+        names = [name for name in (_BASELINE, *changes) if name in overall.index]
         cells = [
-            (_label(name), *(form(overall[name, key]) for key, (_, form) in _OUTCOMES.items()))
+            (_label(name), *(_figure(overall.loc[name, key], form) for key, (_, form) in _OUTCOMES.items()))
             for name in names
         ]
         yield from group_heading(group)
         yield table(["Change", *(title for title, _ in _OUTCOMES.values())], cells)
-        shares = rows[rows["statistic"] == "resident_share"].set_index(["counterfactual", "place"])[
-            "estimate"
-        ]
+        yield aside("Brackets and lines are 95% intervals, from draws of the model's parameters.")
+        shares = rows[rows["statistic"] == "resident_share"].set_index(["counterfactual", "place"])
         for name in names[1:]:
-            shifts = (100 * (shares[name] - shares[_BASELINE])).round(3).to_dict()
-            chart, cut = extremes_chart(shifts, number, "Change in share of residents (percentage points)")
-            yield figure(f"Where people would live: {wording.plain(name)}", chart, caption=cut)
+            yield _residents(name, shares.loc[name], shares.loc[_BASELINE])
+
+
+def _figure(row: pd.Series, form: Format) -> str:
+    return Value(row["estimate"], row["estimate"], (row["ci_low"], row["ci_high"])).text(form)
+
+
+def _residents(name: str, shares: pd.DataFrame, baseline: pd.DataFrame) -> Markup:
+    """The places that gain and lose most."""
+    shares = shares.assign(change=shares["estimate"] - baseline["estimate"])  # older stores lack the column
+    points = (100 * shares[["change", "change_low", "change_high"]].astype(float)).round(3)
+    points = points.sort_values("change", ascending=False)
+    caption = ""
+    if len(points) > 2 * _PLACES_A_SIDE:
+        caption = f"The {_PLACES_A_SIDE} highest and lowest of {len(points)} places."
+        points = pd.concat([points.head(_PLACES_A_SIDE), points.tail(_PLACES_A_SIDE)])
+    marks = [
+        Value(change, change, (low, high)).mark(place, number)
+        for place, change, low, high in points.itertuples()
+    ]
+    chart = range_chart(marks, "Change in share of residents (percentage points)")
+    return figure(f"Where people would live: {wording.plain(name)}", chart, caption=caption)
 
 
 def _label(name: str) -> str:

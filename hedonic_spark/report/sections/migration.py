@@ -54,8 +54,8 @@ def answer(results: Results) -> Blocks:
     yield from [_answer(results, group) for group in groups(results)] or [no_figure("what places are worth")]
     yield Markup("<p><b>Method: a dynamic model of where people live.</b> {}</p>").format(
         f"It assumes that they look ahead, discount the future by a factor of {settings.discount:g} a year, "
-        "and expect incomes and attributes to follow their past trends. It also assumes that whatever else "
-        "matters about a place does not change in step with its attributes."
+        "and expect changes in incomes and attributes to fade as they have in the past. It also assumes "
+        "that whatever else matters about a place does not change in step with its attributes."
     )
     caption = wording.interval_caption(study, "Ranges")
     if wording.bootstrapped(study) and settings.fixed_attributes:
@@ -80,7 +80,8 @@ def worth(results: Results) -> Blocks:
             )
             caption = f"Against the average place, in the dynamic model. {cut}"
             charts.append(figure("What each place's lasting qualities are worth", chart, caption=caption))
-        blocks += [*group_heading(group), *charts] if charts else []
+        if charts:
+            blocks += [*group_heading(group), *charts]
     if blocks:
         yield (
             "Two models are comparisons only. The static one assumes that people ignore the "
@@ -102,11 +103,13 @@ def moving(results: Results) -> Blocks:
             yield table(["Cost of a move", f"In {money} ({wording.confidence(study)} interval)"], rows)
         if lines := _lines(results, group, "moving_cost", _MODELS):
             chart = line_chart(lines, "Distance (miles)", f"Cost ({money})", zero=True)
-            caption = "At the mean age. Only the dynamic model is meant for use."
+            caption = "At the mean age. Only the dynamic model is meant for use; shading is its interval."
             yield figure("The cost of leaving one's region, by distance", chart, caption=caption)
         if lines := _lines(results, group, "move_rate", {_DYNAMIC: "Fitted", _FIRST_STEP: "Observed"}):
-            lines = [Line(line.label, line.x, 100 * line.y) for line in lines]
-            yield figure("Moves by age", line_chart(lines, "Age (years)", "Moved in a period (%)", zero=True))
+            chart = line_chart(
+                list(map(_in_percent, lines)), "Age (years)", "Moved in a period (%)", zero=True
+            )
+            yield figure("Moves by age", chart, caption="Shading is the interval of the fitted share.")
 
 
 def estimates(results: Results) -> Blocks:
@@ -117,7 +120,8 @@ def estimates(results: Results) -> Blocks:
 def groups(results: Results) -> list[str | None]:
     """The demographic groups that were estimated; None stands for everyone."""
     markets = results.rows("estimates", stage="migration", model=_DYNAMIC)["market"]
-    return [*[None] * bool(markets.isna().any()), *in_order(markets.dropna().unique())]
+    everyone: list[str | None] = [None] if markets.isna().any() else []
+    return [*everyone, *in_order(markets.dropna().unique())]
 
 
 def group_heading(group: str | None) -> Blocks:
@@ -135,7 +139,9 @@ def _answer(results: Results, group: str | None) -> Markup:
         elif value:
             shown, purpose = (value.negated(), subject.less) if value.low < 0 else (value, subject.more)
             claims.append((f"{shown.amount()} a year", purpose, shown.interval_text()))
-    details = [f"The data cannot tell the value of these from zero: {'; '.join(unclear)}."] * bool(unclear)
+    details = []
+    if unclear:
+        details.append(f"The data cannot tell the value of these from zero: {'; '.join(unclear)}.")
     if cost := _value(results, group, "moving_cost:mean_move"):
         years = study.migration.period_years if study.migration else 1
         details.append(
@@ -174,4 +180,12 @@ def _worth(results: Results, group: str | None, subject: _Subject, model: str = 
 
 def _lines(results: Results, group: str | None, curve: str, labels: dict[str, str]) -> list[Line]:
     found = {model: results.curves("migration", model, curve).get(group or "all") for model in labels}
-    return [line_of(labels[model], series) for model, series in found.items() if series]
+    return [
+        line_of(labels[model], series, bands=int(model == _DYNAMIC))
+        for model, series in found.items()
+        if series
+    ]
+
+
+def _in_percent(line: Line) -> Line:
+    return Line(line.label, line.x, 100 * line.y, [(100 * low, 100 * high) for low, high in line.bands])

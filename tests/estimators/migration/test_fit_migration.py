@@ -124,7 +124,10 @@ def test_a_short_place_table_widens_the_interval_by_what_a_refit_shows(small, fi
         factor, rel=0.1
     )
     drawn = replace(problem, panel=replace(problem.panel, weight=1.0 + problem.panel.person % 2))
-    assert (drawn.with_redrawn_forecasts().world.transitions.persistence != transitions.persistence).any()
+    assert (
+        drawn.with_redrawn_forecasts(problem.panel.fingerprint).world.transitions.persistence
+        != transitions.persistence
+    ).any()
 
 
 def test_a_draw_of_everyone_once_repeats_the_estimates(small, fitted):

@@ -4,8 +4,8 @@ import pytest
 from statsmodels.discrete.conditional_models import ConditionalLogit
 
 from benchmarks.migration_plain import plain_fit
-from hedonic_spark.estimators.migration.search import contract, rough_start
 from hedonic_spark.estimators.migration.differences import future_offsets, structural_logit
+from hedonic_spark.estimators.migration.search import contract, rough_start
 from hedonic_spark.estimators.migration.second_step import fit_second_step
 
 
