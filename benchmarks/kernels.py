@@ -6,6 +6,7 @@ import tempfile
 import tracemalloc
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -157,13 +158,26 @@ def quadratic() -> None:
 
 
 def two_amenities() -> None:
-    widths = {"level": 2, "year": 0.5}
-    model = RepeatSalesKernel(
-        method="first_difference", amenity="level", second_amenity="second", bandwidth=widths
+    """Each model with a second amenity in its kernel, against the same model without."""
+    random = np.random.default_rng(1)
+    panel, markets = _panel(), made_sales(np.ones(277_011), 7, tracts=789)
+    for sales in (panel, markets):
+        sales["second"] = random.normal(size=len(sales))
+    models = [
+        (RepeatSalesKernel(method=method, amenity="level", bandwidth={"level": width, "year": 0.5}), panel)
+        for method, width in [("first_difference", 2), ("within", 2), ("first_difference", 1)]
+    ]
+    linear = {"controls": CONTROLS, "fixed_effects": ["tract"]}
+    models.append(
+        (Robinson(method="robinson", amenity="level", bandwidth={"level": 2.15}, **linear), markets)
     )
-    sales = _panel()
-    sales["second"] = np.random.default_rng(1).normal(size=len(sales))
-    _timed(model, sales, "two amenities, local quadratic at (2, 2, 0.5)", 1)
+    for one, sales in models:
+        two = one.model_copy(update={"second_amenity": "second"})
+        for model in (one, two):
+            fit_prices(sales[:5000], model, TERMS)
+        alone = cpu_seconds(partial(fit_prices, sales, one, TERMS), 2)
+        both = cpu_seconds(partial(fit_prices, sales, two, TERMS), 1)
+        print(f"{one.method} at {one.bandwidth.level}: {alone:.2f} s, {both:.2f} s, {both / alone:.1f} times")
 
 
 def accuracy() -> None:

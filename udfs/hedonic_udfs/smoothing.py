@@ -89,25 +89,8 @@ def deposit(lattice: np.ndarray, group: np.ndarray, first: np.ndarray, windows: 
 
 
 @vector_kernel
-def spread_plane(
-    lattice: np.ndarray, group: np.ndarray, first: np.ndarray, weights: np.ndarray, values: np.ndarray
-) -> None:
-    """Add rows to `lattice` (groups, nodes, nodes * channels) with `weights` (rows, 2 axes, window)."""
-    window, channels = weights.shape[2], values.shape[1]
-    line = np.empty(window * channels)
-    for row in range(len(group)):
-        for j in range(window):
-            for channel in range(channels):
-                line[j * channels + channel] = weights[row, 1, j] * values[row, channel]
-        for i in range(window):
-            target = lattice[group[row], first[row, 0] + i, first[row, 1] * channels :]
-            weight = weights[row, 0, i]
-            for k in range(len(line)):
-                target[k] += weight * line[k]
-
-
-@vector_kernel
-def _node_weights(nodes: np.ndarray, point: float, shape: np.ndarray, weights: np.ndarray) -> tuple[int, int]:
+def node_weights(nodes: np.ndarray, point: float, shape: np.ndarray, weights: np.ndarray) -> tuple[int, int]:
+    """Fill `weights` (powers, nodes) for the nodes within reach. Returns the first one and their number."""
     # Hermite polynomials undo the blur of spreading, so power k yields (row - point)^k times the kernel.
     width, stretch, blur, scale = shape[0], shape[1], shape[2], shape[3]
     first = int(np.searchsorted(nodes, point - REACH * width))
@@ -123,6 +106,22 @@ def _node_weights(nodes: np.ndarray, point: float, shape: np.ndarray, weights: n
 
 
 @vector_kernel
+def axis_weights(
+    nodes: np.ndarray, points: np.ndarray, shape: np.ndarray, orders: int
+) -> tuple[int, np.ndarray]:
+    """For rising `points`: the first node in reach, and weights (powers, points, nodes) from that one on."""
+    start = int(np.searchsorted(nodes, points[0] - REACH * shape[0]))
+    stop = int(np.searchsorted(nodes, points[-1] + REACH * shape[0], side="right"))
+    weights, own = np.zeros((orders, len(points), stop - start)), np.empty((orders, stop - start))
+    for point in range(len(points)):
+        first, count = node_weights(nodes[start:stop], points[point], shape, own)
+        for order in range(orders):
+            for node in range(count):
+                weights[order, point, first + node] = own[order, node]
+    return start, weights
+
+
+@vector_kernel
 def gather(
     lattice: np.ndarray,
     across: np.ndarray,
@@ -134,15 +133,15 @@ def gather(
 ) -> np.ndarray:
     """Kernel sums (points, powers, channels) from `lattice` (groups, across, down * channels).
 
-    With one axis, `down` is a single node. `shapes` has a row an axis, as `_node_weights` reads it.
+    With one axis, `down` is a single node. `shapes` has a row an axis, as `node_weights` reads it.
     """
     channels, orders, plane = lattice.shape[2] // len(down), powers.max() + 1, points.shape[1] == 2
     sums = np.zeros((len(points), len(powers), channels))
     weights, second = np.empty((orders, len(across))), np.ones((orders, len(down)))
     lines = np.empty((orders, lattice.shape[2]))
     for point in range(len(points)):
-        first, count = _node_weights(across, points[point, 0], shapes[0], weights)
-        top, tall = _node_weights(down, points[point, 1], shapes[1], second) if plane else (0, 1)
+        first, count = node_weights(across, points[point, 0], shapes[0], weights)
+        top, tall = node_weights(down, points[point, 1], shapes[1], second) if plane else (0, 1)
         length = tall * channels
         for order in range(orders):
             for k in range(length):

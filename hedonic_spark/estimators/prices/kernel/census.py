@@ -72,6 +72,8 @@ class Census:
 
     sales: Spread
     """Levels of all sales, by year."""
+    price_totals: pd.Series
+    """The sum of their real prices, by year."""
     repeats: Spread
     """Levels and year of repeat sales, by year."""
     changes: Spread
@@ -82,26 +84,37 @@ class Census:
 
     @classmethod
     def of(cls, sales: pd.DataFrame, amenities: Sequence[str], sampled: bool) -> Self:
-        panel, values = Panel.of(sales, amenities), numbers(sales, ["year", *amenities])
+        panel = Panel.of(sales, amenities)
+        values = numbers(sales, ["year", "real_price", *amenities])
+        year, price, levels = values[:, 0].astype(np.int64), values[:, 1], values[:, 2:]
         later = panel.later
         sample = panel.only(np.full(panel.opens.sum(), sampled))
+        sample, hashes = _capped(
+            sample, property_hashes(sales["property_id"].to_numpy()[sample.row[sample.opens]])
+        )
+        by_year = Spread.of(year, levels)
+        gaps = panel.year[later] - panel.year[later - 1]
         return cls(
-            Spread.of(values[:, 0].astype(np.int64), values[:, 1:]),
-            Spread.of(panel.year, np.column_stack([panel.levels, panel.year])),
-            Spread.of(
-                panel.year[later] - panel.year[later - 1], panel.levels[later] - panel.levels[later - 1]
-            ),
-            *_capped(sample, property_hashes(sales["property_id"].to_numpy()[sample.row[sample.opens]])),
+            sales=by_year,
+            price_totals=pd.Series(np.bincount(year, price)[by_year.key], by_year.key),
+            repeats=Spread.of(panel.year, np.column_stack([panel.levels, panel.year])),
+            changes=Spread.of(gaps, panel.levels[later] - panel.levels[later - 1]),
+            sample=sample,
+            hashes=hashes,
         )
 
     @classmethod
     def join(cls, parts: Sequence["Census"]) -> Self:
         hashes = np.concatenate([part.hashes for part in parts])
+        sample, hashes = _capped(Panel.join([part.sample for part in parts]), hashes)
+        totals = [part.price_totals for part in parts if len(part.price_totals)] or [parts[0].price_totals]
         return cls(
-            Spread.join([part.sales for part in parts]),
-            Spread.join([part.repeats for part in parts]),
-            Spread.join([part.changes for part in parts]),
-            *_capped(Panel.join([part.sample for part in parts]), hashes),
+            sales=Spread.join([part.sales for part in parts]),
+            price_totals=pd.concat(totals).groupby(level=0).sum(),
+            repeats=Spread.join([part.repeats for part in parts]),
+            changes=Spread.join([part.changes for part in parts]),
+            sample=sample,
+            hashes=hashes,
         )
 
     @property

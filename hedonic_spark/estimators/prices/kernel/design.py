@@ -82,6 +82,13 @@ class Design:
                 recipe[power_at[tuple(power + other_power + tilt)], channel, system, i, j] += 1
         return recipe.reshape(-1, *recipe.shape[2:])
 
+    @cached_property
+    def recipe_entries(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The rows, columns and values of the flattened `recipe` that are not zero."""
+        flat = self.recipe.reshape(len(self.recipe), -1)
+        row, column = np.nonzero(flat)
+        return row.astype(np.uint64), column.astype(np.uint64), flat[row, column]
+
     def channels(self, base: np.ndarray, weight: np.ndarray) -> np.ndarray:
         """(rows, channels) for repeat sales, from their base columns."""
         columns = np.ascontiguousarray(base.T)

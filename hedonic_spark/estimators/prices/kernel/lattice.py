@@ -7,21 +7,21 @@ weight is positive, which keeps the error relative: a thin tail loses no digits 
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import reduce
 from math import factorial
 
 import numpy as np
-from hedonic_udfs.smoothing import ORDER, box_moments, deposit, gather, spread_plane
+from hedonic_udfs.plane import spread_plane
+from hedonic_udfs.smoothing import ORDER, axis_weights, box_moments, deposit, gather
 from numpy.polynomial.hermite import hermvander
 
 from hedonic_spark.errors import EstimationError
-from hedonic_spark.estimators.prices.kernel.boxes import Boxes
+from hedonic_spark.estimators.prices.kernel.boxes import Boxes, PlaneBoxes
 
 _STEPS = 3  # nodes a grain; the lattice's own error is then 1e-19
 _WINDOW = np.arange(-20, 21)
 _MOST_BYTES = 400e6
 _BATCH_BYTES = 100e6
-_PLANE_ROWS = 8192
 
 
 def _taylor() -> np.ndarray:
@@ -31,7 +31,7 @@ def _taylor() -> np.ndarray:
     return np.exp(-(gap**2))[:, None] * hermvander(gap, ORDER - 1) / scale
 
 
-_TAYLOR = _taylor()
+_TAYLOR = np.ascontiguousarray(_taylor())
 
 
 def grain_for(widths: np.ndarray) -> np.ndarray:
@@ -52,12 +52,20 @@ class Lattice:
     def sums(
         self, points: np.ndarray, group: np.ndarray, widths: np.ndarray, powers: np.ndarray
     ) -> np.ndarray:
-        """(points, powers, channels): over rows, value * (row - point)^power * kernel, which peaks at 1."""
+        """(points, powers, channels): over rows, value * (row - point)^power * kernel, which peaks at 1.
+
+        `points` may be patches (see `boxes.Function`).
+        """
         spread = self.grain**2 / 2
         rest = widths**2 - spread
         scale = self.grain / _STEPS * widths / np.sqrt(2 * np.pi * spread * rest)
         shapes = np.column_stack([np.sqrt(rest), widths**2 / rest, spread * widths**2 / rest, scale])
         axes = [nodes * (grain / _STEPS) for nodes, grain in zip(self.nodes, self.grain, strict=True)]
+        if points.ndim == 3:
+            patches = zip(points, group, strict=True)
+            return np.concatenate(
+                [_patch_sums(self.values[own], axes, shapes, powers, lines) for lines, own in patches]
+            )
         flat = self.values.reshape(*self.values.shape[:2], -1)
         down = axes[1] if len(axes) == 2 else np.zeros(1)
         return gather(flat, axes[0], down, shapes, powers, np.ascontiguousarray(points), group)
@@ -66,6 +74,22 @@ class Lattice:
         """New groups and channels, from `mixing` (groups, channels, new groups, new channels)."""
         values = np.tensordot(self.values, mixing, axes=([0, -1], [0, 1]))
         return Lattice(self.grain, self.nodes, np.ascontiguousarray(np.moveaxis(values, -2, 0)))
+
+
+def _patch_sums(
+    values: np.ndarray, axes: list[np.ndarray], shapes: np.ndarray, powers: np.ndarray, lines: np.ndarray
+) -> np.ndarray:
+    """On a grid the kernel's two axes part, and each is one matrix product."""
+    orders, channels = powers.max() + 1, values.shape[-1]
+    left, across = axis_weights(axes[0], lines[0], shapes[0], orders)
+    top, down = axis_weights(axes[1], lines[1], shapes[1], orders)
+    wide, tall = across.shape[2], down.shape[2]
+    window = values[left : left + wide, top : top + tall].reshape(wide, tall * channels)
+    half = (across.reshape(orders * ORDER, wide) @ window).reshape(orders, ORDER, tall, channels)
+    sums = np.empty((ORDER, ORDER, len(powers), channels))
+    for place, (first, second) in enumerate(powers):
+        np.matmul(down[second], half[first], out=sums[:, :, place])
+    return sums.reshape(ORDER * ORDER, len(powers), channels)
 
 
 def add_up(parts: Sequence[Lattice]) -> Lattice:
@@ -84,35 +108,31 @@ class Spreader:
     """Rows at fixed positions (rows, axes), ready to put any values (rows, channels) on a lattice."""
 
     def __init__(self, position: np.ndarray, group: np.ndarray, groups: int, grain: np.ndarray) -> None:
-        self._group, self._groups, self._grain = group, groups, grain
-        self._boxes = Boxes(position[:, 0], group, grain[0] / _STEPS) if len(grain) == 1 else None
-        if self._boxes is None:
-            self._scaled = position / (grain / _STEPS)
-            places = np.rint(self._scaled).astype(np.int64)
-        else:
-            places = self._boxes.place[:, None]
+        self._groups, self._grain = groups, grain
+        width = grain / _STEPS
+        self._boxes = (
+            Boxes(position[:, 0], group, width[0]) if len(grain) == 1 else PlaneBoxes(position, group, width)
+        )
+        places = self._boxes.place.reshape(-1, len(grain))
         self._nodes = tuple(np.unique(np.unique(axis)[:, None] + _WINDOW) for axis in places.T)
         firsts = [np.searchsorted(nodes, places[:, k] + _WINDOW[0]) for k, nodes in enumerate(self._nodes)]
         self._first = np.column_stack(firsts)
 
     def spread(self, values: np.ndarray) -> Lattice:
         values = np.ascontiguousarray(values)
-        if self._boxes is not None:
-            boxes = self._boxes
+        boxes = self._boxes
+        if isinstance(boxes, Boxes):
             return self._from_moments(boxes, box_moments(boxes.box, boxes.offset, values, len(boxes.place)))
         lattice = _zeros(self._groups, self._nodes, values.shape[1])
-        flat = lattice.reshape(self._groups, lattice.shape[1], lattice.shape[2] * values.shape[1])
-        for start in range(0, len(values), _PLANE_ROWS):
-            rows = self._by_place[start : start + _PLANE_ROWS]
-            offset = self._scaled[rows] - np.rint(self._scaled[rows])
-            weights = np.exp(-(((_WINDOW - offset[:, :, None]) / _STEPS) ** 2))
-            spread_plane(flat, self._group[rows], self._first[rows], weights, values[rows])
+        spread_plane(
+            lattice, boxes.group, self._first, boxes.order, boxes.edges, boxes.offset, values, _TAYLOR
+        )
         return Lattice(self._grain, self._nodes, lattice)
 
     def spread_draws(self, values: np.ndarray, weights: np.ndarray, column: np.ndarray) -> Iterator[Lattice]:
         """A lattice for each draw, in which row r counts `weights[draw, column[r]]` times."""
         boxes = self._boxes
-        if boxes is None:
+        if isinstance(boxes, PlaneBoxes):
             yield from (self.spread(values * draw[column, None]) for draw in weights)
             return
         members = np.split(np.argsort(boxes.box, kind="stable"), np.cumsum(np.bincount(boxes.box))[:-1])
@@ -127,11 +147,6 @@ class Spreader:
                     terms = np.einsum("rc,rk->rck", values[rows], powers).reshape(len(rows), -1)
                     moments[:, box] += (counts[:, column[rows]].astype(float) @ terms).reshape(-1, *shape[1:])
             yield from (self._from_moments(boxes, draw) for draw in moments)
-
-    @cached_property
-    def _by_place(self) -> np.ndarray:
-        # Neighbours in turn keep their window of the lattice in the cache.
-        return np.lexsort((*self._first.T, self._group))
 
     def _from_moments(self, boxes: Boxes, moments: np.ndarray) -> Lattice:
         lattice = _zeros(self._groups, self._nodes, moments.shape[1])

@@ -13,7 +13,7 @@ from hedonic_udfs.smoothing import solve_local
 
 from hedonic_spark.errors import EstimationError
 from hedonic_spark.estimators.fixed_effects import FixedEffects
-from hedonic_spark.estimators.prices.kernel.boxes import Mesh
+from hedonic_spark.estimators.prices.kernel.boxes import Mesh, PlaneMesh, mesh_for
 from hedonic_spark.estimators.prices.kernel.design import Design, polynomial
 from hedonic_spark.estimators.prices.kernel.lattice import Spreader, grain_for
 from hedonic_spark.estimators.prices.kernel.surface import Surface, equations
@@ -34,8 +34,8 @@ class Smoother:
         self._levels, self._group = levels, group
 
     @cached_property
-    def _mesh(self) -> Mesh:
-        return Mesh(self._levels, self._group, self._grain[0] / 2)
+    def _mesh(self) -> Mesh | PlaneMesh:
+        return mesh_for(self._levels, self._group, self._widths, self._grain)
 
     def surface(self, values: np.ndarray, weights: np.ndarray, local_curvature: bool = False) -> Surface:
         lattice = self._spreader.spread(np.column_stack([weights, weights * values]))

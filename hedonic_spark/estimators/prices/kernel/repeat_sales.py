@@ -47,6 +47,8 @@ class _Tuning:
     grid_low: list[float]
     grid_high: list[float]
     grid_mean: list[list[float]]
+    mean_prices: list[float] | None = None
+    """By year. A tuning from before the price curve has none."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -107,11 +109,15 @@ class _Plan:
             np.array(tuning.grid_low), np.array(tuning.grid_high), np.array(tuning.grid_mean)
         )
         slopes = self.slopes(lattice, grid, np.arange(len(grid)) // output.GRID_POINTS, grid=True)
+        mean_prices = tuning.mean_prices or [np.nan] * len(tuning.years)
+        mean_houses = np.column_stack([np.array(tuning.grid_mean)[:, 0], mean_prices])
         chosen = {**output.bandwidth_terms(tuning.bandwidths), "bandwidth_year": tuning.year_bandwidth}
         return Result(
             method=self.model.method,
             estimates=estimate_rows({**chosen, "pairs": pairs}),
-            curves=output.curves_frame(slopes, [str(year) for year in tuning.years], grid),
+            curves=output.curves_frame(
+                slopes, [str(year) for year in tuning.years], grid, mean_houses, self.terms
+            ),
             tuning=asdict(tuning),
         )
 
@@ -151,6 +157,7 @@ class _Counting(_Unfinished):
             grid_low=low.tolist(),
             grid_high=high.tolist(),
             grid_mean=sales.mean.tolist(),
+            mean_prices=(census.price_totals / sales.count[:, 0]).tolist(),
         )
         plan = _Plan(model, self.terms, tuning)
         *levels, year = self._bandwidths(plan, census, int(repeats.count[0, 0]))

@@ -44,6 +44,7 @@ class _Tuning:
     deviation: list[float]
     grid: list[float]
     bandwidths: list[float]
+    mean_price: float = np.nan
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -60,7 +61,8 @@ class _MarketFit:
     def curves(self, name: str, terms: Terms) -> pd.DataFrame:
         low, high = np.array(self.tuning.grid)[:, None]
         grid = output.grid_points(low, high, np.array([self.tuning.centre]))
-        return output.curves_frame(self.slopes(grid, terms), [name], grid)
+        mean_house = np.array([[self.tuning.centre[0], self.tuning.mean_price]])
+        return output.curves_frame(self.slopes(grid, terms), [name], grid, mean_house, terms)
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,7 +146,7 @@ class _Robinson:
             raise EstimationError(cause, "Give it readings from several sites in the region.")
         linear = LinearPart(market, design_for(len(amenities), model.degree, False), weights)
         chosen = [model.bandwidth.scale * self._bandwidth(sales, market, k) for k in range(len(amenities))]
-        tuning = replace(tuning, bandwidths=chosen)
+        tuning = replace(tuning, bandwidths=chosen, mean_price=float(numbers(sales, ["real_price"]).mean()))
         return _solve(market, linear, _smoother(market, model, tuning), weights, model, tuning)
 
     def _bandwidth(self, sales: pd.DataFrame, market: Market, amenity: int) -> float:

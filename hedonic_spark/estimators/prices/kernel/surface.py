@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
+from hedonic_udfs.plane import sparse_product
 from hedonic_udfs.smoothing import solve_local
 
-from hedonic_spark.estimators.prices.kernel.boxes import Mesh
+from hedonic_spark.estimators.prices.kernel.boxes import mesh_for
 from hedonic_spark.estimators.prices.kernel.design import Design
 from hedonic_spark.estimators.prices.kernel.lattice import Lattice, grain_for
 
@@ -42,7 +43,9 @@ class Surface:
 
     def slopes(self, points: np.ndarray, group: np.ndarray) -> Slopes:
         """At many points, through a mesh."""
-        return self._unpack(Mesh(points, group, grain_for(self.widths)[0] / 2).evaluate(self._solve))
+        return self._unpack(
+            mesh_for(points, group, self.widths, grain_for(self.widths)).evaluate(self._solve)
+        )
 
     def slopes_one_by_one(self, points: np.ndarray, group: np.ndarray) -> Slopes:
         """The same, and quicker for a grid."""
@@ -66,7 +69,7 @@ class Surface:
         solved, information = solve_local(normal, np.zeros(len(design.terms)))
 
         linear = [design.terms.index((k,)) for k in range(count)]
-        curvature = np.zeros((len(points), count, count))
+        curvature = np.zeros((len(sums), count, count))
         if design.degree == 2:
             for a, b in np.ndindex(count, count):
                 curvature[:, a, b] = (1 + (a == b)) * solved[:, 0, design.terms.index((min(a, b), max(a, b)))]
@@ -85,4 +88,8 @@ class Surface:
 def equations(sums: np.ndarray, design: Design) -> np.ndarray:
     """Each point's normal equations and their tilts, as `solve_local` takes them."""
     recipe = design.recipe
-    return (sums.reshape(-1, len(recipe)) @ recipe.reshape(len(recipe), -1)).reshape(-1, *recipe.shape[1:])
+    flat = sums.reshape(-1, len(recipe))
+    if design.amenities == 1:
+        return (flat @ recipe.reshape(len(recipe), -1)).reshape(-1, *recipe.shape[1:])
+    # With two amenities the table is large, and nearly all zeros.
+    return sparse_product(flat, *design.recipe_entries, recipe[0].size).reshape(-1, *recipe.shape[1:])

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from hedonic_spark.errors import EstimationError
-from hedonic_spark.estimators.prices.kernel import census, direct, repeat_sales
+from hedonic_spark.estimators.prices.kernel import direct, repeat_sales, census
 from hedonic_spark.estimators.prices.kernel.bandwidths import SIGN_CANDIDATES
 from hedonic_spark.estimators.prices.protocol import Terms, fit_whole
 from hedonic_spark.study.kernel_prices import RepeatSalesKernel
@@ -208,3 +208,24 @@ def test_data_that_cannot_give_a_gradient_is_named(sales, said):
     with pytest.raises(EstimationError, match=said) as raised:
         fit(RepeatSalesKernel(method="first_difference", amenity="ozone"), sales)
     assert raised.value.remedy
+
+
+def test_the_price_curve_is_the_true_function_through_the_mean_house():
+    sales = made_sales(300, noise=0)
+    curve = fit(model(level=3, second_amenity="crime"), sales).curves.query(
+        "curve == 'price' and series == '2012'"
+    )
+    price, ozone, crime = sales.query("year == 2012")[["real_price", "ozone", "crime"]].mean()
+    rise = (20 * crime - 9200) * (curve["x"] - ozone) + 30 * (curve["x"] ** 2 - ozone**2)
+    assert_allclose(curve["estimate"], price + rise, atol=10)
+
+
+@METHODS
+@pytest.mark.parametrize("level", [0.7, 2])
+def test_two_amenities_interpolated_in_boxes_equal_the_direct_sum(method, level):
+    sales = made_sales(4000, years=3, wave=2e4)
+    settings = model(method, level, second_amenity="crime")
+    found = fit(settings, sales).gradients[["gradient:ozone", "gradient:crime"]].dropna()
+    at = sales.loc[found.index].sort_values("ozone")[::-400]
+    expected = direct.repeat_sales_gradients(sales, at, settings, [level, level, 1], 0.05)
+    assert_allclose(found.loc[at.index], expected, rtol=1e-8)
