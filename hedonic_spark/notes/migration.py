@@ -13,6 +13,12 @@ CODES = [
         'Set `estimator = "full_solution"`, or merge places until there are at most 40.',
     ),
     warning(
+        "large_swings",
+        Topic.ASSUMPTION,
+        "Places change so much over time that the solved model is only a rough approximation.",
+        'Compare `estimator = "two_step"`.',
+    ),
+    warning(
         "near_last_age",
         Topic.ASSUMPTION,
         "Many choices are made near the end of the horizon that the model assumes.",

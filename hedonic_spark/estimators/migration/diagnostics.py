@@ -1,5 +1,7 @@
 """What a reader needs in order to judge a fit: the first step's figures, and what is not identified."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
@@ -15,6 +17,7 @@ _FEW_MOVES = 200
 _WIDE_RANGE = 1.5  # the ratio of the greatest coefficient that the forecasts allow to the least
 _LAST_YEARS = 10
 _MANY_OLD = 0.05
+_LARGE_SWINGS = 0.5
 
 TWO_STEP_NOTES = [
     Note(
@@ -97,18 +100,24 @@ def data_notes(problem: Problem) -> list[Note]:
     return notes
 
 
-def horizon_notes(problem: Problem) -> list[Note]:
-    """A warning when the solved model's horizon ends soon after many of the choices."""
+def solution_notes(problem: Problem, option_value: float) -> Iterator[Note]:
+    """Warnings that the solved model's horizon, or its expansion in the swings, may not hold."""
     panel, last_age = problem.panel, problem.world.settings.last_age
     choosing = panel.chosen >= 0
     share = np.average(panel.rows.age[choosing] > last_age - _LAST_YEARS, weights=panel.weight[choosing])
-    if share <= _MANY_OLD:
-        return []
-    message = (
-        f"{share:.0%} of choices are made past age {last_age - _LAST_YEARS}, and the model has people look "
-        f"no further than {last_age}. If they do, raise `last_age`."
-    )
-    return [Note("near_last_age", message)]
+    if share > _MANY_OLD:
+        yield Note(
+            "near_last_age",
+            f"{share:.0%} of choices are made past age {last_age - _LAST_YEARS}, and the model has people "
+            f"look no further than {last_age}. If they do, raise `last_age`.",
+        )
+    if option_value > _LARGE_SWINGS:
+        yield Note(
+            "large_swings",
+            f"Places' fortunes swing so widely that they multiply the odds of a future move by about "
+            f"{np.exp(option_value):.1f}. The solved model allows for that only approximately. Compare "
+            '`estimator = "two_step"`.',
+        )
 
 
 def model_notes(model: str, valuation: Valuation, in_dollars: bool) -> list[Note]:

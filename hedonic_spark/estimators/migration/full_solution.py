@@ -7,6 +7,7 @@ at a rough start, and once more at the estimate that those give: the *anchor*.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -34,11 +35,11 @@ class SolvedFit:
     fit: ChoiceFit
     weights: np.ndarray
     """Each decision's weight on each (current, prior) match, given people's incomes and choices."""
-    tuning: dict[str, list[float]]
+    tuning: dict[str, Any]
 
 
-def fit_solved(problem: Problem, birth_ties: bool, tuning: Mapping[str, list[float]] | None) -> SolvedFit:
-    """A bootstrap draw keeps the anchor in its `tuning`, and starts from the estimate."""
+def fit_solved(problem: Problem, birth_ties: bool, tuning: Mapping[str, Any] | None) -> SolvedFit:
+    """A bootstrap draw keeps the anchor and option value in its `tuning`, and starts from the estimate."""
     world, decisions = problem.world, Decisions.of(problem.panel, birth_ties)
     # The static logit is cheap. It gives a start, and shows which parameters the choices can tell.
     by_income = weigh(problem.matches, decisions, np.zeros((len(decisions.state), 3, 3)))[1]
@@ -54,7 +55,7 @@ def fit_solved(problem: Problem, birth_ties: bool, tuning: Mapping[str, list[flo
     else:
         anchor = np.array(tuning["anchor"])
         start[free] = np.array(tuning["start"])[free]
-    swings = model.swings(anchor, problem.outlook)
+    swings = model.swings(anchor, problem.outlook, tuning["option_value"] if tuning else None)
     tolerance = _TOLERANCE if tuning is None else _DRAW_TOLERANCE
     solution = Solution(model, swings, _maximise(model, swings, start, free, tolerance))
 
@@ -70,7 +71,11 @@ def fit_solved(problem: Problem, birth_ties: bool, tuning: Mapping[str, list[flo
         log_likelihood=solution.likelihood[0],
         stayers=solution.stayers(),
     )
-    own_tuning = {"anchor": anchor.tolist(), "start": solution.parameters.tolist()}
+    own_tuning = {
+        "anchor": anchor.tolist(),
+        "start": solution.parameters.tolist(),
+        "option_value": swings.option_value,
+    }
     return SolvedFit(fit, solution.decision_weights(), own_tuning)
 
 
@@ -107,9 +112,8 @@ def _income_forecast_covariance(solution: Solution, anchor: np.ndarray, covarian
     worth = 1 / (1 - problem.survival * np.array([problem.outlook.persistence[0], *ends]))
     persistence = transitions.persistence.copy()
     persistence[0] = ends[np.argmax(np.abs(worth[1:] - worth[0]))]
-    swings = solution.model.swings(
-        anchor, problem.with_forecasts(replace(transitions, persistence=persistence)).outlook
-    )
+    outlook = problem.with_forecasts(replace(transitions, persistence=persistence)).outlook
+    swings = solution.model.swings(anchor, outlook, solution.swings.option_value)
     moved = Solution(solution.model, swings, solution.parameters)
     free = np.flatnonzero(np.diag(covariance))
     shift = np.zeros(len(covariance))

@@ -74,7 +74,7 @@ class Group:
             **searches,
         }
         results[0] = replace(results[0], tuning={self.name or EVERYONE: tuning})
-        results.append(self._first_step(fits[DYNAMIC]))
+        results.append(self._first_step(fits[DYNAMIC], searches))
         return [replace(each, notes=labelled(each.notes, self.name)) for each in results]
 
     def _two_step_fits(self, offsets: Mapping[str, Offsets]) -> tuple[dict[str, ChoiceFit], dict[str, Any]]:
@@ -109,13 +109,16 @@ class Group:
         omitted = tuple(world.geography.birth_ties) if model == NO_BIRTH_TIES else ()
         return Valuation(self.problem, fit, blank, model != STATIC, omitted)
 
-    def _first_step(self, dynamic: ChoiceFit) -> ModelResult:
+    def _first_step(self, dynamic: ChoiceFit, searches: Mapping[str, Any]) -> ModelResult:
         estimates = diagnostics.first_step_estimates(self.problem, self.name, self.tuning is not None)
         curves = diagnostics.move_rates(self.problem, dynamic.decisions, None, self.name or EVERYONE)
         if self.tuning is not None:
             return ModelResult(method=FIRST_STEP, estimates=estimates, curves=curves)
         notes = [*self.problem.notes, *diagnostics.data_notes(self.problem)]
-        notes += diagnostics.TWO_STEP_NOTES if self.steps else diagnostics.horizon_notes(self.problem)
+        if self.steps:
+            notes += diagnostics.TWO_STEP_NOTES
+        else:
+            notes += diagnostics.solution_notes(self.problem, searches["solutions"][DYNAMIC]["option_value"])
         if NO_BIRTH_TIES not in _dynamic_models(self.problem):
             message = "No birthplace is known, so the dynamic model is already the one without birth ties."
             notes.append(Note("no_birthplaces", message))

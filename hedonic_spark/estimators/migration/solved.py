@@ -52,12 +52,13 @@ class SolvedModel:
         """Directions that change nothing yet."""
         return Directions.zeros(len(self.problem.world.geography.ties), self.places, discounts)
 
-    def swings(self, parameters: np.ndarray, outlook: Outlook) -> Swings:
-        """When people choose as under these parameters."""
+    def swings(self, parameters: np.ndarray, outlook: Outlook, option_value: float | None = None) -> Swings:
+        """When people choose as under these parameters. Choices fix the option value whatever the outlook."""
         world, states = self.problem.world, self.decisions.states
         discount = world.settings.period_discount
-        option_value = outlook.option_value(parameters[self.variable_columns], discount)
-        option_value *= 1 - self.problem.panel.move_rate  # a move that is likely anyway gains less
+        if option_value is None:
+            option_value = outlook.option_value(parameters[self.variable_columns], discount)
+            option_value *= 1 - self.problem.panel.move_rate  # a move that is likely anyway gains less
         departures = np.concatenate([outlook.passing, outlook.lasting[None]])
         decays = np.tile(outlook.persistence, (len(departures), 1))
         decays[-1] = 1

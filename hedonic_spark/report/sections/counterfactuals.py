@@ -13,7 +13,7 @@ from hedonic_spark.report.values import Value
 from hedonic_spark.study.migration import Counterfactual
 
 _BASELINE = "baseline"
-_PLACES_A_SIDE = 10
+_PLACES_A_SIDE = 7
 _OUTCOMES = {
     "move_rate": ("Move each period", percent),
     "income_mean": ("Mean income", dollars),

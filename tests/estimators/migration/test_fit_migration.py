@@ -114,10 +114,10 @@ def test_a_short_place_table_widens_the_interval_by_what_a_refit_shows(small, fi
     frames = Frames.of(small.people, small.places.query("period >= 1990"), small.wages, SETTINGS)
     problem = Problem.of(frames.people, frames.places, frames.wages, SETTINGS)
     transitions = problem.world.transitions
-    lower = replace(
-        problem.world, transitions=replace(transitions, persistence=transitions.persistence_at(-1))
-    )
-    fits = [fit_solved(each, True, None).fit for each in (problem, replace(problem, world=lower))]
+    is_pollution = np.array(problem.world.variables) == "pollution"
+    lower = np.where(is_pollution, transitions.persistence_at(-1), transitions.persistence)
+    other = problem.with_forecasts(replace(transitions, persistence=lower))
+    fits = [fit_solved(each, True, None).fit for each in (problem, other)]
     factor = np.quantile(coefficient_factors(problem)["pollution"], ndtr(1))
     assert factor > 1.3
     assert fits[1].coefficients["pollution"] / fits[0].coefficients["pollution"] == pytest.approx(

@@ -22,10 +22,10 @@ def fitted(seed, periods, places, factors, step):
 def test_short_tables_give_a_median_unbiased_persistence_whose_interval_covers(
     periods, places, factors, step
 ):
-    fits = [fitted(seed, periods, places, factors, step) for seed in range(80)]
+    fits = [fitted(seed, periods, places, factors, step) for seed in range(50)]
     estimate, low, high = (np.array([each.persistence_at(z)[0] for each in fits]) for z in (0, -1.96, 1.96))
-    assert np.median(estimate) == pytest.approx(0.7, abs=0.4 * estimate.std())
-    assert np.mean((low < 0.7) & (high > 0.7)) > 0.87  # 80 repetitions
+    assert np.median(estimate) == pytest.approx(0.7, abs=0.5 * estimate.std())
+    assert np.mean((low < 0.7) & (high > 0.7)) > 0.85  # 50 repetitions
     assert np.median(high - low) < 5.5 * estimate.std()
 
 

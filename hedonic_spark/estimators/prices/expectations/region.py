@@ -214,7 +214,7 @@ def _side_tables(sample: Sample, cells: Sequence[Cell]) -> diagnostics.Findings:
 
 
 def _mean_gradient_row(sample: Sample, surfaces: Sequence[Surface], clusters: ClusterCount) -> pd.DataFrame:
-    """The first surface's. Its interval takes in those of the others, its rivals, which the data allow too."""
+    """The first surface's. Its interval takes in those of its rivals, which the data allow too."""
     own, *others = (
         clusters.estimate(mean, error**2) for mean, error in (each.mean_gradient(sample) for each in surfaces)
     )
