@@ -9,13 +9,13 @@ import pandas as pd
 
 from benchmarks.measure import cpu_seconds, peak_mb
 from benchmarks.migration_plain import plain_fit, plain_offsets
-from hedonic_spark.estimators.migration.search import rough_start
 from hedonic_spark.estimators.migration.differences import future_offsets, structural_logit
 from hedonic_spark.estimators.migration.frames import Frames
 from hedonic_spark.estimators.migration.geography import Geography
 from hedonic_spark.estimators.migration.model import fit_migration
 from hedonic_spark.estimators.migration.probabilities import FirstStep, fit_probabilities
 from hedonic_spark.estimators.migration.problem import Problem
+from hedonic_spark.estimators.migration.search import rough_start
 from hedonic_spark.estimators.migration.second_step import ChoiceFit, fit_second_step
 from hedonic_spark.simulate.migration.country import COEFFICIENTS, HISTORY, SETTINGS, Country
 from hedonic_spark.simulate.migration.files import PEOPLE, migration_frames, truth
@@ -118,19 +118,23 @@ def memory() -> None:
     print(f"{count} places: {time.process_time() - start:.0f} s, peak {peak_mb():.0f} MB")
 
 
-def recovery(people: int, seeds: int) -> None:
-    """Each seed is a new country, with new people."""
-    shown = pd.DataFrame({"truth": truth().query("model == 'dynamic'").set_index("term")["value"]})
-    countries = (migration_frames(seed, people) for seed in range(seeds))
-    fits = [fit_migration(each.people, each.places, SETTINGS, each.wages).estimates for each in countries]
-    dynamic, static = (
-        pd.concat(fits).query(f"model == '{model}'").groupby("term") for model in ("dynamic", "static")
-    )
-    shown = shown.assign(
-        mean=dynamic["estimate"].mean(),
-        spread=dynamic["estimate"].std(),
-        formula_error=dynamic["std_error"].mean(),
-        static=static["estimate"].mean(),
+def recovery(people: int, places: int, seeds: int, periods: int | None, estimator: str) -> None:
+    """Each seed is a new country, with new people. `periods` cuts the place table and the wage survey."""
+    settings = SETTINGS.model_copy(update={"estimator": estimator})
+    fits = []
+    for seed in range(seeds):
+        frames = migration_frames(seed, people, places)
+        first = np.unique(frames.places["period"])[-periods if periods else 0]
+        tables, wages = (each[each["period"] >= first] for each in (frames.places, frames.wages))
+        fits.append(fit_migration(frames.people, tables, settings, wages).estimates)
+    rows = pd.concat(fits).merge(truth().query("model == 'dynamic'"), on=["model", "term"])
+    rows["covered"] = rows["value"].between(rows["ci_low"], rows["ci_high"])
+    shown = rows.groupby("term").agg(
+        truth=("value", "first"),
+        mean=("estimate", "mean"),
+        spread=("estimate", "std"),
+        error=("std_error", "median"),
+        coverage=("covered", "mean"),
     )
     print(shown.loc[[*COEFFICIENTS, "wtp:pollution"]].to_string(float_format="{:.4f}".format))
 
@@ -140,8 +144,11 @@ if __name__ == "__main__":
     parser.add_argument("what", choices=["speed", "scale", "memory", "recovery"])
     parser.add_argument("--people", type=int, default=PEOPLE)
     parser.add_argument("--seeds", type=int, default=8)
+    parser.add_argument("--places", type=int, default=20)
+    parser.add_argument("--periods", type=int)
+    parser.add_argument("--estimator", default="auto")
     given = parser.parse_args()
     if given.what == "recovery":
-        recovery(given.people, given.seeds)
+        recovery(given.people, given.places, given.seeds, given.periods, given.estimator)
     else:
         {"speed": speed, "scale": scale, "memory": memory}[given.what]()

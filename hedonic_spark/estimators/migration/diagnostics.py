@@ -9,6 +9,7 @@ from hedonic_spark.estimators.migration.forecast_error import coefficient_factor
 from hedonic_spark.estimators.migration.panel import Decisions
 from hedonic_spark.estimators.migration.persistence import HIGHEST
 from hedonic_spark.estimators.migration.problem import Problem
+from hedonic_spark.estimators.migration.summary import summary_rows
 from hedonic_spark.estimators.migration.valuation import Valuation
 from hedonic_spark.estimators.regression import SIGNIFICANT
 from hedonic_spark.estimators.result import Note, curve_rows, estimate_rows
@@ -56,6 +57,7 @@ def first_step_estimates(problem: Problem, group: str | None, in_draw: bool) -> 
         estimate_rows(values, market=group),
         _persistence_rows(problem, group),
         estimate_rows(counts, market=group),
+        summary_rows(problem, group),
     ]
     return pd.concat(tables, ignore_index=True)
 

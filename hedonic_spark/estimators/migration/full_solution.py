@@ -24,7 +24,7 @@ from hedonic_spark.estimators.regression import SIGNIFICANT
 # Squared distances to the top, in standard errors, before one last step.
 _ROUGH_TOLERANCE = 1.0
 _DRAW_TOLERANCE = 1e-2
-_TOLERANCE = 1e-8
+_TOLERANCE = 1e-11
 _RUNAWAY_LIMIT = 8.0
 
 

@@ -17,16 +17,38 @@ from hedonic_spark.study.migration import MigrationModel
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class MigrationResult(Result):
-    """Every frame has a `model` column: `dynamic`, `static`, `no_birth_ties` or `first_step`.
+    """A fitted migration model.
 
-    A demographic group is in `market`, or for a curve in `series`.
+    Every frame has a `model` column: `dynamic`, `static`, `no_birth_ties` or `first_step`. A demographic
+    group is in `market`, or for a curve in `series`.
+
+    Attributes
+    ----------
+    estimates : pandas.DataFrame
+        A row a model and `term`, such as `income` or `wtp:NAME` (dollars a year for one more unit).
+    curves : pandas.DataFrame
+        `moving_cost` by miles and `move_rate` by age, with 95% intervals.
+    place_effects : pandas.DataFrame
+        Each place's lasting utility against the mean of the places, and that in dollars a year.
+    flows : pandas.DataFrame
+        Moves by `counterfactual`, `origin` and `destination`, with 95% intervals.
+    outcomes : pandas.DataFrame
+        Move rates, match values and residents by `counterfactual`, and their `change`, with 95% intervals.
+    notes : tuple of Note
+        What was left out, and what to doubt.
+
+    Examples
+    --------
+    >>> import hedonic_spark as hs
+    >>> frames = hs.simulate_frames("migration", people=500, places=5, periods=4)
+    >>> fit = hs.fit_migration(frames["people"], frames["places"], period_years=2, house_price_year=2000)
+    >>> fit.place_effects.groupby("model").size().to_dict()
+    {'dynamic': 5, 'no_birth_ties': 5, 'static': 5}
     """
 
     place_effects: pd.DataFrame
     flows: pd.DataFrame
-    """Moves by `counterfactual`, `origin` and `destination`, with 95% intervals."""
     outcomes: pd.DataFrame
-    """Move rates, match values and residents by `counterfactual`, and their `change`, with 95% intervals."""
 
 
 def fit_migration(

@@ -42,7 +42,10 @@ def persistence_quantiles(within: float, shocks: np.ndarray, times: np.ndarray) 
     following = successors(times)
     earlier = np.flatnonzero(np.isfinite(shocks).any(axis=1))
     seen = np.isfinite(shocks[earlier])
-    series = max(independent_series(np.nan_to_num(shocks[earlier])) * seen.mean(), 1)
+    # Shocks over overlapping steps resemble each other, which would pass for places that move together.
+    elapsed = times[earlier] - times[earlier[0]]
+    apart = np.nan_to_num(shocks[earlier[np.isclose(elapsed, np.rint(elapsed))]])
+    series = max(independent_series(apart - apart.mean(axis=0)) * seen.mean(), 1)
     steps = min(len(earlier), np.ptp(times[earlier]) + 1)  # periods less than a step apart add little
     if steps > _LONG:
         centre = np.clip(within + (1 + within) / steps, -HIGHEST, HIGHEST)
@@ -67,7 +70,7 @@ def independent_series(shocks: np.ndarray) -> float:
     freedom, most = len(shocks) - 1, shocks.shape[1] - 1
     products = shocks.T @ shocks
     total = np.trace(products)
-    noise_free = np.sum(products**2) - total**2 / freedom
+    noise_free = np.sum(products**2) - total**2 / max(freedom, 1)
     if freedom < 2 or noise_free <= 0:
         return most
     squares = noise_free * freedom**2 / ((freedom + 2) * (freedom - 1))

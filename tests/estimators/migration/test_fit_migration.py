@@ -110,8 +110,9 @@ def test_common_weights_and_constants_of_a_place_or_period_move_no_estimate(smal
     assert bool(messages(plain, "two_step_bias")) == (estimator == "two_step")
 
 
-def test_a_short_place_table_widens_the_interval_by_what_a_refit_shows(small, fitted):
-    frames = Frames.of(small.people, small.places.query("period >= 1990"), small.wages, SETTINGS)
+def test_a_short_place_table_widens_the_interval_by_what_a_refit_shows():
+    made = migration_frames(seed=1, people=10_000, places=8, periods=6)
+    frames = Frames.of(made.people, made.places.query("period >= 1990"), made.wages, SETTINGS)
     problem = Problem.of(frames.people, frames.places, frames.wages, SETTINGS)
     transitions = problem.world.transitions
     is_pollution = np.array(problem.world.variables) == "pollution"
@@ -138,6 +139,18 @@ def test_a_draw_of_everyone_once_repeats_the_estimates(small, fitted):
     np.testing.assert_allclose(curves["estimate_x"], curves["estimate_y"], rtol=1e-4)
     assert fitted.curves.eval("ci_low < estimate < ci_high").all()
     assert not {"sunny_days", "persistence:pollution", "moves"} & set(draw.estimates["term"])
+
+
+def test_summary_statistics_equal_those_of_the_frames(small, fitted):
+    people = Frames.of(small.people, small.places, small.wages, SETTINGS).people
+    moved = (people["place"] != people.groupby("person")["place"].shift()).groupby(people["person"]).sum() - 1
+    expected = {
+        "mean:rows:income": people["income"].mean(),
+        "mean:rows:in_birthplace": (people["place"] == people["birthplace"]).mean(),
+        "std_dev:people:moves": moved.std(ddof=0),
+        "mean:places:pollution": small.places.query("2000 <= period <= 2008")["pollution"].mean(),
+    }
+    assert terms(fitted, "first_step")[list(expected)].to_dict() == pytest.approx(expected)
 
 
 def test_row_order_does_not_matter(small, fitted):

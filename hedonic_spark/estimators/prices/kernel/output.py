@@ -36,20 +36,22 @@ def grid_points(low: np.ndarray, high: np.ndarray, mean: np.ndarray, count: int 
     return points
 
 
-def curves_frame(
-    slopes: Slopes, series: Sequence[str], grid: np.ndarray, mean_houses: np.ndarray, terms: Terms
-) -> pd.DataFrame:
-    """Curves from the slopes at `grid_points`. `mean_houses` has each series' mean level and mean price."""
-    levels, gradients = grid[:, 0].reshape(-1, GRID_POINTS), slopes.gradient[:, 0].reshape(-1, GRID_POINTS)
-    curves = {
-        "gradient": gradients.ravel(),
-        "curvature": slopes.curvature[:, 0, 0],
-        "price": _prices(levels, gradients / terms.rent_rate, mean_houses).ravel(),
-    }
-    names = np.repeat(np.array(list(curves), dtype=object), len(grid))
-    labels = np.tile(np.repeat(np.array(series, dtype=object), GRID_POINTS), len(curves))
-    columns = (names, labels, np.tile(levels.ravel(), len(curves)), np.concatenate(list(curves.values())))
-    return pd.DataFrame(dict(zip(CURVE_COLUMNS, columns, strict=True)))
+def curves_frame(slopes: Slopes, series: Sequence[str], grid: np.ndarray) -> pd.DataFrame:
+    """Curves from the slopes at `grid_points`."""
+    names = np.repeat(np.array(["gradient", "curvature"], dtype=object), len(grid))
+    labels = np.tile(np.repeat(np.array(series, dtype=object), GRID_POINTS), 2)
+    values = np.concatenate([slopes.gradient[:, 0], slopes.curvature[:, 0, 0]])
+    return pd.DataFrame(
+        dict(zip(CURVE_COLUMNS, (names, labels, np.tile(grid[:, 0], 2), values), strict=True))
+    )
+
+
+def with_price_curves(curves: pd.DataFrame, mean_houses: np.ndarray, terms: Terms) -> pd.DataFrame:
+    """Add `price` to a `curves_frame`. `mean_houses` has each series' mean level and mean real price."""
+    rows = curves[curves["curve"] == "gradient"]
+    levels, gradients = (rows[name].to_numpy().reshape(-1, GRID_POINTS) for name in ("x", "estimate"))
+    prices = _prices(levels, gradients / terms.rent_rate, mean_houses)
+    return pd.concat([curves, rows.assign(curve="price", estimate=prices.ravel())], ignore_index=True)
 
 
 def _prices(levels: np.ndarray, slopes: np.ndarray, mean_houses: np.ndarray) -> np.ndarray:

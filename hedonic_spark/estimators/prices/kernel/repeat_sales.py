@@ -109,15 +109,14 @@ class _Plan:
             np.array(tuning.grid_low), np.array(tuning.grid_high), np.array(tuning.grid_mean)
         )
         slopes = self.slopes(lattice, grid, np.arange(len(grid)) // output.GRID_POINTS, grid=True)
+        curves = output.curves_frame(slopes, [str(year) for year in tuning.years], grid)
         mean_prices = tuning.mean_prices or [np.nan] * len(tuning.years)
         mean_houses = np.column_stack([np.array(tuning.grid_mean)[:, 0], mean_prices])
         chosen = {**output.bandwidth_terms(tuning.bandwidths), "bandwidth_year": tuning.year_bandwidth}
         return Result(
             method=self.model.method,
             estimates=estimate_rows({**chosen, "pairs": pairs}),
-            curves=output.curves_frame(
-                slopes, [str(year) for year in tuning.years], grid, mean_houses, self.terms
-            ),
+            curves=output.with_price_curves(curves, mean_houses, self.terms),
             tuning=asdict(tuning),
         )
 

@@ -62,7 +62,8 @@ class _MarketFit:
         low, high = np.array(self.tuning.grid)[:, None]
         grid = output.grid_points(low, high, np.array([self.tuning.centre]))
         mean_house = np.array([[self.tuning.centre[0], self.tuning.mean_price]])
-        return output.curves_frame(self.slopes(grid, terms), [name], grid, mean_house, terms)
+        curves = output.curves_frame(self.slopes(grid, terms), [name], grid)
+        return output.with_price_curves(curves, mean_house, terms)
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from hedonic_spark.errors import EstimationError
-from hedonic_spark.estimators.prices.kernel import direct, repeat_sales, census
+from hedonic_spark.estimators.prices.kernel import census, direct, repeat_sales
 from hedonic_spark.estimators.prices.kernel.bandwidths import SIGN_CANDIDATES
 from hedonic_spark.estimators.prices.protocol import Terms, fit_whole
 from hedonic_spark.study.kernel_prices import RepeatSalesKernel
