@@ -163,7 +163,7 @@ def two_amenities() -> None:
     panel, markets = _panel(), made_sales(np.ones(277_011), 7, tracts=789)
     for sales in (panel, markets):
         sales["second"] = random.normal(size=len(sales))
-    models = [
+    models: list[tuple[KernelModel, pd.DataFrame]] = [
         (RepeatSalesKernel(method=method, amenity="level", bandwidth={"level": width, "year": 0.5}), panel)
         for method, width in [("first_difference", 2), ("within", 2), ("first_difference", 1)]
     ]
@@ -177,7 +177,8 @@ def two_amenities() -> None:
             fit_prices(sales[:5000], model, TERMS)
         alone = cpu_seconds(partial(fit_prices, sales, one, TERMS), 2)
         both = cpu_seconds(partial(fit_prices, sales, two, TERMS), 1)
-        print(f"{one.method} at {one.bandwidth.level}: {alone:.2f} s, {both:.2f} s, {both / alone:.1f} times")
+        method = one.model_dump()["method"]
+        print(f"{method} at {one.bandwidth.level}: {alone:.2f} s, {both:.2f} s, {both / alone:.1f} times")
 
 
 def accuracy() -> None:

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,9 +12,9 @@ from hedonic_spark.stages.ingest import stage as ingest
 from hedonic_spark.stages.ingest.preflight import inspect
 from hedonic_spark.stages.ingest.sources import list_sources
 from hedonic_spark.stages.migration import panel, stage
-from hedonic_spark.stages.migration.inputs import migration_inputs
+from hedonic_spark.stages.migration.inputs import Inputs, migration_inputs
 from hedonic_spark.study.load import parse
-from hedonic_spark.study.migration import CRIME_COLUMNS, HOUSE_PRICE_COLUMNS
+from hedonic_spark.study.migration import CRIME_COLUMNS, HOUSE_PRICE_COLUMNS, Migration
 from hedonic_spark.study.schema import Study
 from tests.memory_context import MemoryContext
 
@@ -111,3 +113,13 @@ def test_the_stages_equal_the_pandas_fit_however_people_are_split(spark, tmp_pat
     outcomes = stage.estimate(gathered.repartition(5), inputs, tasks=1)
     again = pd.concat(each.tables["estimates"].assign(model=each.model) for each in outcomes if each.tables)
     np.testing.assert_allclose(again.set_index(keys).sort_index()["estimate"], found["estimate"], rtol=1e-9)
+
+
+def test_a_solved_group_passes_through_the_tasks_whole():
+    frames = migration_frames(people=500, places=5, periods=4)
+    settings = Migration.model_construct(**dict(SETTINGS), people=indicator_study("p.csv").migration.people)
+    begun = stage.begin_group(Inputs(settings, frames.places, frames.wages), frames.people.assign(group=None))
+    messages = stage.finish_group(pd.concat(stage.value_differences([begun])))
+    found = pickle.loads(messages.query("kind == 'outcome'")["body"].iloc[0]).tables["estimates"]
+    expected = fit_migration(frames.people, frames.places, SETTINGS, frames.wages).estimates
+    np.testing.assert_allclose(found["estimate"], expected.query("model == 'dynamic'")["estimate"], rtol=1e-9)

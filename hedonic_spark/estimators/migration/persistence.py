@@ -53,8 +53,8 @@ def persistence_quantiles(within: float, shocks: np.ndarray, times: np.ndarray) 
         return np.clip(centre + error * NORMAL_POINTS, -HIGHEST, HIGHEST)
 
     reach = 6 / np.sqrt(series * steps)
-    ends = np.clip([within - reach, within + reach + 4 / steps], -HIGHEST, HIGHEST)
-    grid = np.linspace(*ends, _GRID_POINTS)
+    low, high = np.clip([within - reach, within + reach + 4 / steps], -HIGHEST, HIGHEST)
+    grid = np.linspace(low, high, _GRID_POINTS)
     used = np.union1d(earlier, following[earlier])
     form = _quadratic_form(within, earlier, following)[np.ix_(used, used)]
     # A higher persistence makes an estimate as low as this one less likely.
