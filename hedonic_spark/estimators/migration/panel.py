@@ -1,6 +1,8 @@
 """A panel as arrays: its rows, the stays they form, and the distinct states in which people choose."""
 
+import zlib
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -81,6 +83,26 @@ class Panel:
         """The rows from which someone moves, their destinations and their weights."""
         moved = (self.chosen >= 0) & (self.chosen != self.rows.current)
         return self.rows[moved], self.chosen[moved], self.weight[moved]
+
+    @property
+    def move_rate(self) -> float:
+        """The share of choices that are moves."""
+        return float(self.moves[2].sum() / self.weight[self.chosen >= 0].sum())
+
+    @cached_property
+    def unit(self) -> float:
+        """The weight of one person, which a factor common to all weights multiplies.
+
+        It is the least weight if the others count copies of that, and otherwise their mean.
+        """
+        copies = self.weight / self.weight.min()
+        return float(self.weight.min() if np.allclose(copies, np.rint(copies), 1e-9) else self.weight.mean())
+
+    @property
+    def fingerprint(self) -> int:
+        """A hash of how many people are in each place in each period."""
+        cell = self.rows.period * (self.rows.current.max() + 1) + self.rows.current
+        return zlib.crc32(np.rint(np.bincount(cell, self.weight)).astype(np.int64).tobytes())
 
     @property
     def stay_rows(self) -> np.ndarray:
