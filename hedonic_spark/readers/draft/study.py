@@ -11,7 +11,7 @@ from hedonic_spark.readers.cpi import annual_cpi
 from hedonic_spark.readers.doubts import KM_A_DEGREE
 from hedonic_spark.readers.draft import amenities as drafted
 from hedonic_spark.readers.draft.amenities import DraftAmenity
-from hedonic_spark.readers.draft.columns import DOUBTFUL, PLACE, READING, guess_columns
+from hedonic_spark.readers.draft.columns import DOUBTFUL, PLACE, guess_columns
 from hedonic_spark.readers.draft.maps import from_maps
 from hedonic_spark.readers.draft.models import model_sections
 from hedonic_spark.readers.draft.sales import DraftSales, are_houses, are_sales, draft_sales
@@ -87,25 +87,12 @@ def _placebo(sales: DraftSales | None, amenities: list[DraftAmenity]) -> DraftSe
 
 
 def _why_unused(group: Group) -> str:
-    if group.kind == "table" and (problem := _as_cpi(group)):
-        return f"Not used: {group.label} {problem.cause} {problem.remedy}"
     if group.kind == "table":
         if not is_surely_header(list(group.cells), group.cells.head(40).to_numpy().tolist(), 0):
             return f"Not used: {group.label}. Its columns were not placed. Does it have a header row?"
         why = "Its columns were not placed, or repeat those of a file that is used"
         return f"Not used: {group.label}. {why}: {', '.join(list(group.cells)[:40])}."
     return f"Not used: {group.label} ({group.kind}). One glob must name all files of a kind."
-
-
-def _as_cpi(group: Group) -> HedonicError | None:
-    """Why a table of only a date and a value is not the CPI."""
-    if len(group.cells.columns) != 2 or not guess_columns(group.cells, {"date": READING["date"]}):
-        return None
-    try:
-        annual_cpi(group.read(CPI)[0], group.path)
-    except HedonicError as problem:
-        return problem
-    return None
 
 
 def _missing_sales() -> list[DraftSection]:

@@ -7,7 +7,7 @@ import pytest
 
 from hedonic_spark.readers.draft import columns
 from hedonic_spark.readers.draft.study import draft_study
-from tests.readers.draft.test_draft import drafted
+from tests.readers.draft.test_draft import SALES, drafted
 from tests.readers.files import read, reader_of, written
 from tests.readers.test_ids_and_places import geoparquet
 
@@ -119,3 +119,9 @@ def test_new_yorks_workbooks(shared, tmp_path):
         direct = pd.read_excel(path, skiprows=titles).dropna(subset="BLOCK")
         assert (len(rows), rows["price"].sum()) == (len(direct), direct["SALE PRICE"].sum())
         assert rows["property_id"].nunique() == len(direct[["BLOCK", "LOT"]].drop_duplicates())
+
+
+def test_rates_of_inflation_are_not_drafted_as_the_cpi(tmp_path):
+    files = [written(tmp_path, SALES), written(tmp_path, "DATE,CPIAUCSL_PCH\n2018-01-01,0.4\n", "cpi.csv")]
+    study, text = drafted(tmp_path, *files)
+    assert study.cpi is None and "changes or logarithms" in text
