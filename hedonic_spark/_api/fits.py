@@ -139,9 +139,11 @@ def fit_prices(
         cause = " ".join(["No sale can be used.", *(note.message for note in left_out)])
         raise EstimationError(cause, "Check the sales.")
     terms = Terms(given.rent_rate, {model.amenity: given.kind} if given.kind else {})
-    fit = price_methods.fit_prices(rows[reason.isna()].reset_index(drop=True), model, terms)
-    gradients = fit.gradients.set_axis(rows.index[reason.isna()]).reindex(rows.index)
-    gradients["reason"] = gradients["reason"].astype(object).where(reason.isna(), reason)
+    usable = reason.isna()
+    kept = rows if usable.all() else rows[usable].reset_index(drop=True)
+    fit = price_methods.fit_prices(kept, model, terms)
+    gradients = fit.gradients.set_axis(rows.index[usable]).reindex(rows.index)
+    gradients["reason"] = gradients["reason"].astype(object).where(usable, reason)
     notes = [*left_out, *pooling_notes(rows, model.attributes_used()), *doubts, *fit.notes]
     choices = priced_choices(sales, rows, gradients, fit.estimates, model.amenities_used(), given.rent_rate)
     if allowed := model.demand_methods():

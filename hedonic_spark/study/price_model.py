@@ -19,6 +19,8 @@ class PriceModel(Method):
     module: ClassVar[str]
     """The module under `estimators.prices` that follows `protocol.PriceMethod`."""
     split: ClassVar[Split] = "properties"
+    needs_text_labels: ClassVar[bool] = True
+    """False if it only asks which labels are equal, so that a frame's whole numbers need not be spelt."""
 
     amenity: str
     """The amenity whose gradient is fitted."""

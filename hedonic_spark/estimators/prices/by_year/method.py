@@ -40,7 +40,9 @@ def start(model: ByYear, terms: Terms) -> Reduction:
 
 
 def replicator(sales: pd.DataFrame, model: ByYear, terms: Terms, tuning: Mapping[str, Any]) -> Replicator:
-    fit = _Fit(model, terms, Series(**tuning["series"]), tuning["shown"], tuning["penalties"])
+    fit = _Fit(
+        model, terms, Series(**tuning["series"]), tuning["shown"], tuning["penalties"], tuning["mean_houses"]
+    )
     return _Draws(fit, sales[["year", model.amenity]], fit.pairs_in(sales))
 
 
@@ -54,6 +56,8 @@ class _Fit:
     shown: list[list[float]] | None = None
     """The least and greatest level at which each year's curves are drawn."""
     penalties: list[float] | None = None
+    mean_houses: list[list[float]] | None = None
+    """Each year's mean level and price, through which its price function is drawn."""
     coefficients: np.ndarray | None = None
     pairs: float = 0
     noisy_years: int = 0
@@ -116,12 +120,18 @@ class _Fit:
         place = np.arange(len(grid)) // output.GRID_POINTS
         gradient, curvature = self.series.slopes(self.coefficients, grid[:, 0], place)
         slopes = Slopes(gradient[:, None], curvature[:, None, None], np.full(len(grid), FINE))
+        curves = output.curves_frame(slopes, [str(year) for year in self.series.years], grid)
         return Result(
             method=self.model.method,
             estimates=estimate_rows({"pairs": self.pairs}),
-            curves=output.curves_frame(slopes, [str(year) for year in self.series.years], grid),
+            curves=output.with_price_curves(curves, np.array(self.mean_houses), self.terms),
             notes=tuple(self._notes()),
-            tuning={"series": asdict(self.series), "shown": self.shown, "penalties": self.penalties},
+            tuning={
+                "series": asdict(self.series),
+                "shown": self.shown,
+                "penalties": self.penalties,
+                "mean_houses": self.mean_houses,
+            },
         )
 
     def _planned(self, census: Census) -> Self:
@@ -133,7 +143,9 @@ class _Fit:
         repeats = census.repeats.overall()
         series = Series(float(repeats.mean[0, 0]), float(repeats.deviation[0, 0]), years.tolist())
         shown = np.array(census.sales.shown_range())[:, np.isin(census.sales.key, years)]
-        return replace(self, series=series, shown=shown.tolist())
+        means = np.column_stack([census.sales.mean[:, 0], census.price_totals / census.sales.count[:, 0]])
+        mean_houses = means[np.isin(census.sales.key, years)]
+        return replace(self, series=series, shown=shown.tolist(), mean_houses=mean_houses.tolist())
 
     def _notes(self) -> Iterator[Note]:
         if self.counts is None:
