@@ -12,7 +12,7 @@ from hedonic_udfs.distance import EARTH_RADIUS_KM, angles_between, unit_vectors
 
 from hedonic_spark.estimators.result import Note
 from hedonic_spark.estimators.variation import effective_number
-from hedonic_spark.study.amenities import Amenity
+from hedonic_spark.study.amenities import SiteAmenity
 
 SITES_USED = "effective_sites"
 FEW_SITES = 5
@@ -20,7 +20,7 @@ _PAIRS_AT_ONCE = 2_000_000
 _AT_SITE = 1e-13  # radians
 
 
-def site_weights(amenity: Amenity, cells: pd.DataFrame, sites: Mapping[int, pd.DataFrame]) -> pd.Series:
+def site_weights(amenity: SiteAmenity, cells: pd.DataFrame, sites: Mapping[int, pd.DataFrame]) -> pd.Series:
     """Each site's share of the weight on the houses, with every year counting alike.
 
     Parameters
@@ -46,7 +46,7 @@ def site_weights(amenity: Amenity, cells: pd.DataFrame, sites: Mapping[int, pd.D
 
 
 def site_notes(
-    name: str, amenity: Amenity, cells: pd.DataFrame, sites: Mapping[int, pd.DataFrame]
+    name: str, amenity: SiteAmenity, cells: pd.DataFrame, sites: Mapping[int, pd.DataFrame]
 ) -> list[Note]:
     """The effective number of sites, rounded, as a note's count; and a warning if it is small."""
     weights = site_weights(amenity, cells, sites)
@@ -67,7 +67,7 @@ def site_notes(
     return notes
 
 
-def _weights(angles: np.ndarray, amenity: Amenity) -> np.ndarray:
+def _weights(angles: np.ndarray, amenity: SiteAmenity) -> np.ndarray:
     """(places, sites). A row adds up to 1, or to 0 when no site is in reach."""
     angles = np.maximum(angles, _AT_SITE)
     weights = (angles.min(axis=1, keepdims=True) / angles) ** amenity.power

@@ -15,6 +15,7 @@ _SORTING = {
     "negative": "the level bought and the instruments both fall with households' unobserved taste",
     "negative_across_markets": "the level bought rises with unobserved taste and the instruments fall",
 }
+_UNITS_OF_MEASURES = {"distance": "km", "inside": "1 inside, 0 outside", "start": "year"}
 _QUARTERS = {"q1": "Lowest", "q2": "Second", "q3": "Third", "q4": "Highest"}
 
 
@@ -70,7 +71,11 @@ def unit(study: Study, amenity: str | None) -> str:
     if amenity is None:
         return "units as in the data"
     settings = study.amenities[amenity]
-    return settings.unit or ("km" if settings.measure == "distance" else "units as in the data")
+    if settings.unit:
+        return settings.unit
+    if getattr(settings, "form", None) == "events":
+        return "events"
+    return _UNITS_OF_MEASURES.get(settings.measure, "units as in the data")
 
 
 def level_title(study: Study, amenity: str | None) -> str:

@@ -86,6 +86,14 @@ STAGES = (
         ("sensitivity",),
         ("prices", "demand", "welfare"),
     ),
+    Stage(
+        "placebo",
+        "placebo.stage",
+        lambda study: study.placebo and study.placebo.draws and study.prices,
+        (bootstrap.PLACEBO_DRAWS.name, bootstrap.PLACEBOS.name),
+        ("placebo",),
+        ("prices",),
+    ),
 )
 
 REPORT = "report"

@@ -59,6 +59,6 @@ class Sensitivity(Section):
     trims: list[Trim] = Field(default_factory=list)
     """Values of `trim` for the demand models that have one."""
     exposures: list[ExposureRule] = Field(default_factory=list)
-    """Rules for the amenities that are interpolated from readings."""
+    """Rules for amenities interpolated from readings. Grids, events and zones take `radius_km`."""
     prices: list[str] = Field(default_factory=list)
     """Price models to put under each demand model of the same amenity."""

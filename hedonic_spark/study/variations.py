@@ -21,7 +21,8 @@ def variations(study: Study) -> list[Variation]:
     """What `[sensitivity]` names, or with only a `[bootstrap]` its defaults."""
     if study.sensitivity is None and study.bootstrap is None:
         return []
-    settings, found = study.sensitivity or Sensitivity(), []
+    settings = study.sensitivity or Sensitivity()
+    found = []
     for multiple in settings.bandwidths:
         prices = {
             name: _changed(model, bandwidth=_changed(rule, scale=rule.scale * multiple))
@@ -37,11 +38,7 @@ def variations(study: Study) -> list[Variation]:
             Variation("trim", f"{trim:g}", _resting_on(_changed(study, demand=demand), study.prices))
         )
     for exposure in settings.exposures:
-        moved = {
-            name: _changed(amenity, **exposure.model_dump())
-            for name, amenity in study.amenities.items()
-            if amenity.column is None and amenity.measure == "level"
-        }
+        moved = {name: changed for name, each in study.amenities.items() if (changed := each.under(exposure))}
         prices = {
             name: each for name, each in study.prices.items() if moved.keys() & set(each.amenities_used())
         }

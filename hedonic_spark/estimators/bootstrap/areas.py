@@ -122,4 +122,6 @@ def _counted(clusters: Clusters, variation: np.ndarray) -> Support:
     if not weights.any():  # no row has a cluster, so they are resampled by property
         weights = np.bincount(clusters.of_row, squares)
     share = max(weights.sum() / squares.sum(), _LEAST_PLACED) if squares.any() else 1.0
-    return Support(areas=effective_number(weights), clusters=np.count_nonzero(weights), placed_share=share)
+    return Support(
+        areas=effective_number(weights), clusters=int(np.count_nonzero(weights)), placed_share=share
+    )

@@ -73,7 +73,7 @@ def _placebos(results: Results, prices: str) -> Blocks:
     estimates = rows["estimate"].to_numpy(float)
     as_strong = rows["as_strong"].to_numpy(bool)
     tail = (1 - wording.level(study)) / 2
-    middle = span(*np.quantile(estimates, [tail, 1 - tail]), dollars)
+    middle = span(np.quantile(estimates, tail), np.quantile(estimates, 1 - tail), dollars)
     stands_out = not verdict.placebos_do_as_well(study, verdict.Evidence.of(results, prices))
     yield (
         f"The real map {'stands' if stands_out else 'does not stand'} out from made-up ones, which cannot "

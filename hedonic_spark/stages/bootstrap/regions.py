@@ -90,6 +90,11 @@ class Regions:
         return [name for name in self.layout.attributes if name in self.layout.plain]
 
 
+def years_of_sale(context: Context) -> set[int]:
+    """In the out-of-date regions."""
+    return {row.year for row in context.regional("sample").select("year").distinct().collect()}
+
+
 def compact(sales: pd.DataFrame) -> pd.DataFrame:
     """Sales in order of their ids, with less text to sort and send.
 

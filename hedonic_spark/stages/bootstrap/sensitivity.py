@@ -7,9 +7,10 @@ import pandas as pd
 
 from hedonic_spark.estimators.bootstrap.chain import Chain
 from hedonic_spark.estimators.bootstrap.sensitivity import sensitivity
-from hedonic_spark.estimators.exposure import Sites, expose_houses, sites_by_year
-from hedonic_spark.stages.bootstrap.regions import Regions
+from hedonic_spark.estimators.levels.source import LevelSource
+from hedonic_spark.stages.bootstrap.regions import Regions, years_of_sale
 from hedonic_spark.stages.context import Context
+from hedonic_spark.stages.expose.sources import house_columns, level_sources
 from hedonic_spark.stages.welfare import policy_levels
 from hedonic_spark.store.frames import to_arrow, to_pandas
 from hedonic_spark.store.tables.bootstrap import SENSITIVITY
@@ -25,23 +26,15 @@ def run(context: Context) -> int:
     moved = {
         name for each in wanted for name, own in each.study.amenities.items() if own != study.amenities[name]
     }
-    regions = Regions.of(study, ["latitude", "longitude"] if moved else [])
-    sites, grouped = _sites(context, moved) if moved else {}, regions.frame(context).groupBy("region")
+    regions = Regions.of(study, house_columns(study, sorted(moved)) if moved else [])
+    sources = level_sources(context, sorted(moved), years_of_sale(context)) if moved else {}
+    grouped = regions.frame(context).groupBy("region")
     rows = to_pandas(
-        grouped.applyInPandas(lambda rows: vary(regions, sites, rows), SENSITIVITY.ddl).toArrow()
+        grouped.applyInPandas(lambda rows: vary(regions, sources, rows), SENSITIVITY.ddl).toArrow()
     )
     rows = rows.drop(columns="baseline").merge(_baselines(context), "left", _KEYS)
     context.write(SENSITIVITY.name, rows.sort_values("region", kind="stable"))
     return len(rows)
-
-
-def _sites(context: Context, amenities: set[str]) -> Sites:
-    study, levels = context.study, context.small("site_levels")
-    years = {row.year for row in context.regional("sample").select("year").distinct().collect()}
-    return {
-        name: sites_by_year(name, study.amenities[name], levels, years | study.observed_years(name))
-        for name in amenities
-    }
 
 
 def _baselines(context: Context) -> pd.DataFrame:
@@ -52,28 +45,25 @@ def _baselines(context: Context) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=[*_KEYS, "baseline"])
 
 
-def vary(regions: Regions, sites: Sites, rows: pd.DataFrame) -> pd.DataFrame:
-    """One region's rows of `sensitivity`, but for `baseline`. `sites` has the amenities that vary."""
+def vary(regions: Regions, sources: Mapping[str, LevelSource], rows: pd.DataFrame) -> pd.DataFrame:
+    """One region's rows of `sensitivity`, but for `baseline`. `sources` has the amenities that vary."""
     named = regions.named(rows)
 
     def chain_of(study: Study) -> Chain:
-        moved = [name for name in sites if study.amenities[name] != regions.study.amenities[name]]
-        levels = [_levels(named, study, name, sites[name]) for name in moved]
+        moved = [name for name in sources if study.amenities[name] != regions.study.amenities[name]]
+        levels = [_levels(named, study, name, sources[name]) for name in moved]
         return regions.chain(named.assign(**{key: each[key] for each in levels for key in each}), study)
 
     table = sensitivity(regions.study, chain_of).assign(region=rows["region"].iloc[0])
     return to_pandas(to_arrow(table, SENSITIVITY))
 
 
-def _levels(
-    sales: pd.DataFrame, study: Study, name: str, sites: Mapping[int, pd.DataFrame]
-) -> dict[str, np.ndarray]:
+def _levels(sales: pd.DataFrame, study: Study, name: str, source: LevelSource) -> dict[str, np.ndarray]:
     """An amenity's levels under the study's rule: at each sale, and in the years of `observed` policies."""
     years = {name: sales["year"].to_numpy()}
     for key, policy in study.policies.items():
         if policy.observed is not None and policy.amenity in (None, name):
             columns = zip(policy_levels(study, key), policy.observed, strict=True)
             years |= {column: np.full(len(sales), year) for column, year in columns}
-    return {
-        column: expose_houses(sales, own, sites, study.amenities[name])[0] for column, own in years.items()
-    }
+    changed = source.under(study.amenities[name])
+    return {column: changed.levels(sales, own) for column, own in years.items()}

@@ -4,6 +4,7 @@ import pytest
 from benchmarks.markets import chain_of, study_of
 from hedonic_spark.estimators.bootstrap.figures import Fit
 from hedonic_spark.estimators.exposure import expose_houses
+from hedonic_spark.estimators.levels.sites import SiteSource
 from hedonic_spark.simulate.frames import sales_frame
 from hedonic_spark.simulate.settings import Simulation
 from hedonic_spark.stages.bootstrap.regions import Regions
@@ -49,7 +50,9 @@ def test_each_row_equals_the_study_run_with_that_change():
     rows = (
         exposed(sales, sites, study).drop(columns=["gradient", "curvature"]).rename(columns={"ozone": "_0"})
     )
-    table = vary(Regions.of(study), {"ozone": sites}, rows).set_index(["setting", "value", "model", "term"])
+    table = vary(Regions.of(study), {"ozone": SiteSource(study.amenities["ozone"], sites)}, rows).set_index(
+        ["setting", "value", "model", "term"]
+    )
     changed = {
         ("bandwidth", "2"): study_with(kernel=KERNEL | {"bandwidth": {"level": 4, "year": 2}}),
         ("trim", "0.1"): study_with(trim=0.1),

@@ -1,0 +1,1 @@
+"""Price models refitted on made-up maps, which show what chance alone can produce."""

@@ -1,0 +1,134 @@
+"""One price model, refitted on made-up maps."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from hedonic_spark.errors import EstimationError
+from hedonic_spark.estimators.placebo.maps import LevelsAt, MovedMaps
+from hedonic_spark.estimators.prices import methods
+from hedonic_spark.estimators.prices.mean_gradient import mean_gradient_rows
+from hedonic_spark.estimators.prices.protocol import Terms
+from hedonic_spark.estimators.result import Note
+from hedonic_spark.estimators.variation import Contrasts, has_place
+from hedonic_spark.study.price_model import PriceModel
+
+
+class Finding(NamedTuple):
+    """What the model finds on one map."""
+
+    estimate: float
+    """The mean gradient, in dollars a year per unit."""
+    std_error: float
+    """NaN if the model gives none."""
+    spread: float
+    """The size of the map's usable variation, over that of the real map."""
+    likeness: float
+    """The correlation of the two."""
+
+
+@dataclass(frozen=True, eq=False)
+class PlaceboRefit:
+    """A region's sales, a price model and its tuning. It is picklable, and goes whole to each task."""
+
+    sales: pd.DataFrame
+    model: PriceModel
+    terms: Terms
+    tuning: Mapping[str, Any]
+    maps: MovedMaps | None
+    """For the same rows as `sales`. None if the method deals its own placebos."""
+    notes: tuple[Note, ...] = ()
+
+    @classmethod
+    def of(
+        cls,
+        sales: pd.DataFrame,
+        model: PriceModel,
+        terms: Terms,
+        tuning: Mapping[str, Any],
+        levels_at: LevelsAt | None = None,
+    ) -> Self:
+        """From a sales frame, with coordinates and whatever `levels_at`, the amenity's source, needs.
+
+        A method's module may offer `placebo_sales(sales, model, random)`, which makes up a sales frame in
+        its own way, as an event study deals its start dates out among areas.
+        """
+        if hasattr(methods.method_of(model), "placebo_sales"):
+            return cls(sales, model, terms, tuning, None)
+        if getattr(model, "instruments", None):
+            raise EstimationError(
+                "The instruments would say nothing of a made-up map.", "Rely on the instruments' own tests."
+            )
+        sales = sales[sales[model.amenity].notna()]
+        placed = has_place(sales)
+        if not placed.any():
+            raise EstimationError(
+                "No sale has coordinates, so the map cannot be moved.",
+                "Map `latitude` and `longitude` in [sales.columns], or remove [placebo].",
+            )
+        notes = []
+        if missing := int((~placed).sum()):
+            message = f"{missing:,} of {len(sales):,} sales have no coordinates, and are in no placebo test."
+            notes.append(Note("placebos_without_place", message, missing))
+        sales = sales[placed].reset_index(drop=True)
+        maps = MovedMaps.of(sales, sales[model.amenity].to_numpy(float), levels_at)
+        return cls(sales, model, terms, tuning, maps, tuple(notes))
+
+    def __reduce__(self) -> tuple[type[Self], tuple]:
+        # What is cached is quicker to build than to send.
+        return type(self), (self.sales, self.model, self.terms, self.tuning, self.maps, self.notes)
+
+    def real(self) -> Finding:
+        """The real map, through the same code as the made-up ones."""
+        if self.maps is None:
+            return self._on_sales(self.sales)
+        if not self._contrasts.varies(self._level):
+            raise EstimationError(
+                f"Every house has the same {self.model.amenity} in a year, so no other map can be made.",
+                "Add sites, or a source that differs from place to place.",
+            )
+        return self._on_map(self._level)
+
+    def made_up(self, seed: int, draw: int) -> Finding:
+        """A draw is the same whichever others it is made with."""
+        random = np.random.default_rng([seed, draw])
+        if self.maps is None:
+            deal = methods.method_of(self.model).placebo_sales  # type: ignore[attr-defined]
+            return self._on_sales(deal(self.sales, self.model, random))
+        return self._on_map(self.maps.made_up(random))
+
+    def _on_map(self, level: np.ndarray) -> Finding:
+        return Finding(*self._refit(level), *self._compared(level))
+
+    def _on_sales(self, sales: pd.DataFrame) -> Finding:
+        rows = methods.fit_prices(sales, self.model, self.terms).estimates
+        mean = mean_gradient_rows(rows).iloc[0]
+        level = sales[self.model.amenity].reindex(self.sales.index).to_numpy(float)
+        return Finding(mean["estimate"], mean["std_error"], *self._compared(np.nan_to_num(level)))
+
+    def _compared(self, level: np.ndarray) -> tuple[float, float]:
+        variation = self._contrasts.variation(level)
+        size = np.linalg.norm(variation)
+        real_size = np.linalg.norm(self._variation)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return float(size / real_size), float(variation @ self._variation / (size * real_size))
+
+    @cached_property
+    def _refit(self) -> Callable[[np.ndarray], tuple[float, float]]:
+        return methods.placebo_refit(self.sales, self.model, self.terms, self.tuning)
+
+    @cached_property
+    def _level(self) -> np.ndarray:
+        return self.sales[self.model.amenity].to_numpy(float)
+
+    @cached_property
+    def _contrasts(self) -> Contrasts:
+        return Contrasts.of(self.sales, self._level, self.model.needs_repeat_sales())
+
+    @cached_property
+    def _variation(self) -> np.ndarray:
+        return self._contrasts.variation(self._level)
