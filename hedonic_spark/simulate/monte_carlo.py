@@ -28,7 +28,12 @@ class Experiment:
         """The estimator of this row's table."""
         if self.table == 9:
             return Rosen(method="rosen", intercepts="common", trim=0)
-        return Likelihood(method="likelihood", intercepts="market" if self.table == 10 else "common", trim=0)
+        return Likelihood(
+            method="likelihood",
+            intercepts="market" if self.table == 10 else "common",
+            trim=0,
+            spread_departure=0,
+        )
 
     def choices(self, random: np.random.Generator) -> pd.DataFrame:
         """One repetition's choices frame.
