@@ -46,6 +46,27 @@ def curves_frame(slopes: Slopes, series: Sequence[str], grid: np.ndarray) -> pd.
     )
 
 
+def with_price_curves(curves: pd.DataFrame, mean_houses: np.ndarray, terms: Terms) -> pd.DataFrame:
+    """Add `price` to a `curves_frame`. `mean_houses` has each series' mean level and mean real price."""
+    rows = curves[curves["curve"] == "gradient"]
+    levels, gradients = (rows[name].to_numpy().reshape(-1, GRID_POINTS) for name in ("x", "estimate"))
+    prices = _prices(levels, gradients / terms.rent_rate, mean_houses)
+    return pd.concat([curves, rows.assign(curve="price", estimate=prices.ravel())], ignore_index=True)
+
+
+def _prices(levels: np.ndarray, slopes: np.ndarray, mean_houses: np.ndarray) -> np.ndarray:
+    """Each series' slopes integrated outward from its mean house, as far as they are known."""
+    rises = np.diff(levels) * (slopes[:, 1:] + slopes[:, :-1]) / 2
+    prices = np.empty(levels.shape)
+    for series, (mean_level, mean_price) in enumerate(mean_houses):
+        nearest = np.abs(levels[series] - mean_level).argmin()
+        below = -np.cumsum(rises[series, :nearest][::-1])[::-1]
+        above = np.cumsum(rises[series, nearest:])
+        at_nearest = mean_price + slopes[series, nearest] * (levels[series, nearest] - mean_level)
+        prices[series] = at_nearest + np.concatenate([below, [0], above])
+    return prices
+
+
 def tally(slopes: Slopes, model: KernelModel, terms: Terms) -> np.ndarray:
     """Counts that add across parts: all sales, thin, collinear, then wrong-signed for each amenity."""
     signs = np.array([SIGNS.get(terms.kinds.get(name, ""), 0.0) for name in model.kernel_amenities()])
