@@ -32,7 +32,8 @@ class Boundaries:
 
     def tracts_at(self, latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
         """Each point's tract, or None. A point on a shared border gets the lowest id."""
-        return self.outlines.areas_at(latitude, longitude)[0]
+        rank, _ = self.outlines.shapes.first_holding(latitude, longitude, self.outlines.ranks)
+        return np.append(self.tracts, np.array([None]))[rank]
 
 
 def read_boundaries(files: tuple[InputFile, ...]) -> Boundaries:
@@ -53,7 +54,8 @@ def read_boundaries(files: tuple[InputFile, ...]) -> Boundaries:
 
 def tracts_of(features: Features) -> list[str]:
     """Each feature's 11-digit tract; empty where it names none."""
-    return list(map(_tract_of, features.properties.to_dict("records")))
+    records = features.properties.to_dict("records") or [{}] * len(features.geometries)
+    return list(map(_tract_of, records))
 
 
 def _tract_of(properties: dict[str, Any]) -> str:
