@@ -99,7 +99,7 @@ def search_alone(choices: pd.DataFrame, model: Likelihood) -> Callable[[], objec
 
 
 def race_bfgs(choices: pd.DataFrame, trim: float) -> None:
-    model = Likelihood(method="likelihood", covariates=_COVARIATES, trim=trim)
+    model = Likelihood(method="likelihood", covariates=_COVARIATES, trim=trim, spread_departure=0)
     result = fit_demand(choices, model)
     ours = result.estimates.set_index("term")["estimate"]
     whole, search = cpu_seconds(lambda: fit_demand(choices, model)), cpu_seconds(search_alone(choices, model))

@@ -134,6 +134,7 @@ CODES = [
         "Mend or drop wild prices, levels and incomes, or raise `trim`.",
     ),
     info("trimmed", "Buyers at the ends of their market's levels are left out of the fit."),
+    info("trim_raised", "More buyers are left out of the fit, because the tails' curvatures are noisy."),
     info("wild_curvature", "Buyers where the fitted curvature is wild are left out of the fit."),
     warning(
         "not_identified",

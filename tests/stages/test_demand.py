@@ -28,6 +28,7 @@ def test_observed_changes_and_files_of_levels_are_valued_with_buyers_from_the_sa
         demand={"flat": {"method": "flat"}},
         policies={
             "seen": {"observed": [2000, 2001]},
+            "that_year": {"shift": -1, "purchase_year": 2001},
             "plan": {"levels": {"path": "l.csv", "columns": {"property_id": "id", "level": "level"}}},
         },
     )
@@ -53,8 +54,13 @@ def test_observed_changes_and_files_of_levels_are_valued_with_buyers_from_the_sa
     )
     means = context.small("welfare").query("statistic == 'mean'").set_index("policy")["estimate"]
     assert means.to_dict() == pytest.approx(
-        {"seen": 10 * (before - after).mean(), "plan": 10 * (after[:2] - 1).mean()}
+        {"that_year": 10, "seen": 10 * (before - after).mean(), "plan": 10 * (after[:2] - 1).mean()}
     )
+    percentiles = context.small("curves").query("curve == 'welfare_quantiles' and series == 'seen'")
+    assert percentiles["estimate"].to_numpy() == pytest.approx(
+        np.quantile(10 * (before - after), percentiles["x"])
+    )
+    assert len(percentiles) == 99
     demands = context.small("demands").sort_values("sale_id")
     np.testing.assert_array_equal(demands["income"], [np.nan] + [40_000] * 19)
     assert set(demands["race"]) == {"3", "5"}

@@ -86,12 +86,16 @@ def test_the_error_of_fitted_values_is_allowed_for_in_fits_and_in_draws():
 
 def test_a_few_noisy_curvatures_below_the_slope_do_not_decide_it():
     choices = straight_markets(20_000).assign(gradient_error=0.0, curvature_error=0.0)
-    clean = term(fit(choices), "slope")
-    choices.loc[:19, ["curvature", "curvature_error"]] = [-400.0, 250.0]
-    assert not term(fit(choices.drop(columns="curvature_error")), "slope") > -400
+    # Each house has a curve of its own, so no market's tail can be judged wild.
+    moved = np.random.default_rng(5).normal(0, 0.5, len(choices))
+    choices = choices.assign(level=choices["level"] + moved, gradient=choices["gradient"] + SLOPE * moved)
+    rank = choices.groupby("market")["level"].rank(pct=True)
+    choices.loc[choices.index[rank.between(0.97, 0.98)][:3], "curvature"] = -300.0
+    assert_not_identified(fit(choices.drop(columns="curvature_error")), "slope is not identified")
     model = Likelihood(method="likelihood", spread_departure=0)
     result = fit_demand(choices, model)
-    assert term(result, "slope") == pytest.approx(clean, rel=0.15)
+    assert note(result, "trim_raised")
+    assert errors_off(result) < 3
     draw = fit_demand(choices, model, tuning=json.loads(json.dumps(result.tuning)))
     assert term(draw, "slope") == pytest.approx(term(result, "slope"), rel=1e-6)
 

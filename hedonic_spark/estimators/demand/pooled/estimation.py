@@ -8,16 +8,19 @@ import numpy as np
 import pandas as pd
 
 from hedonic_spark.estimators.demand.choices import household_codes
+from hedonic_spark.estimators.demand.first_stage import optional_numbers
 from hedonic_spark.estimators.demand.pooled import house_value
 from hedonic_spark.estimators.demand.pooled.between_markets import between_markets
 from hedonic_spark.estimators.demand.pooled.noise import with_noise
 from hedonic_spark.estimators.demand.pooled.problem import PooledModel, Problem, prepare
-from hedonic_spark.estimators.demand.pooled.solvers import NOISY, Solution, solve
+from hedonic_spark.estimators.demand.pooled.solvers import NOISY, PINNED, STUCK, Solution, solve
 from hedonic_spark.estimators.demand.pooled.uncertainty import Uncertainty, uncertainty_of
 from hedonic_spark.estimators.result import Note
 from hedonic_spark.study.amenities import Kind
+from hedonic_spark.study.demand import Likelihood
 
 _FAR_OUTSIDE = 3.3  # standard errors. Noisy curvatures make the controlled fit too steep, so 1.96 is too few.
+_DEEPER_TRIMS = (0.04, 0.1)
 
 
 class Estimate(NamedTuple):
@@ -27,6 +30,9 @@ class Estimate(NamedTuple):
     solution: Solution
     uncertainty: Uncertainty | None
     """None in a draw, and where the slope is not identified."""
+
+    def with_note(self, note: Note) -> "Estimate":
+        return self._replace(problem=replace(self.problem, notes=[*self.problem.notes, note]))
 
 
 def estimate(
@@ -45,7 +51,7 @@ def estimate(
     def controlled(reason: str) -> Estimate:
         found = _estimate(choices, model.model_copy(update={"house_value": "control"}), kind, None)
         note = Note("value_no_instrument", f"House value is not used as an instrument: {reason}.")
-        return found._replace(problem=replace(found.problem, notes=[*found.problem.notes, note]))
+        return found.with_note(note)
 
     if first.uncertainty is None:
         return controlled("with it the slope is not identified")
@@ -69,9 +75,25 @@ def _estimate(
     start = (tuning or {}).get("point", [])
     warm = [np.array(start)] if len(start) == len(problem.design.gram) else []
     solution = solve(problem, warm, is_draw=tuning is not None)
+    is_at_pole = solution.failure in (PINNED, STUCK)  # a search that presses against the pole may stall
+    if tuning is None and is_at_pole and (trim := _deeper_trim(problem)):
+        found = _estimate(choices, model.model_copy(update={"trim": trim}), kind, None)
+        if getattr(found.problem.model, "trim", None) != trim:  # it went deeper still, and says so
+            return found
+        message = f"A noisy tail of curvatures would decide the slope, so `trim` was raised to {trim:g}."
+        return found.with_note(Note("trim_raised", message))
     if tuning is not None or solution.failure:
         return Estimate(problem, solution, None)
     uncertainty = uncertainty_of(problem, solution, household_codes(problem.rows))
     if uncertainty.nudged and not uncertainty.is_bounded():
         return Estimate(problem, replace(solution, failure=NOISY), None)
     return Estimate(problem, solution, uncertainty)
+
+
+def _deeper_trim(problem: Problem) -> float | None:
+    """The truncated likelihood is right for any limits, so moving them in costs only precision."""
+    model = problem.model
+    are_noisy = optional_numbers(problem.rows, "curvature_error") is not None
+    if not (isinstance(model, Likelihood) and model.truncated and model.trim and are_noisy):
+        return None
+    return next((trim for trim in _DEEPER_TRIMS if trim > model.trim), None)

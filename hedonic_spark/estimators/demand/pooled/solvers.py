@@ -73,7 +73,7 @@ def solve(problem: Problem, warm: list[np.ndarray], is_draw: bool) -> Solution:
     objective = objective_of(problem)
     if isinstance(objective, Criterion):
         are_noisy = optional_numbers(problem.rows, "curvature_error") is not None
-        return _by_gmm(objective, warm or [straight_start(problem)], is_draw, are_noisy)
+        return _by_gmm(objective, warm or [_gmm_start(problem)], is_draw, are_noisy)
     if isinstance(problem.model, IndirectLeastSquares):
         point = indirect_least_squares(problem.design, problem.sample.buyers, problem.names.covariates)
         # It is the likelihood's peak already: this takes no step, and supplies the Hessian.
@@ -95,7 +95,7 @@ def _from_likelihood(likelihood: LogLikelihood, peak: Optimum, is_draw: bool) ->
     )
 
 
-def straight_start(problem: Problem) -> np.ndarray:
+def _gmm_start(problem: Problem) -> np.ndarray:
     """Where the likelihood would peak if the gradients were straight, which needs no curvature."""
     buyers = problem.sample.buyers
     straight = straightened(buyers.per_unit_of_scale())[0]
