@@ -51,33 +51,37 @@ def rings(sales: pd.DataFrame, random: np.random.Generator) -> pd.DataFrame:
 
 
 def score(sales: pd.DataFrame, design: Callable, effects: list[str], maps: int) -> dict[str, float]:
-    """Each map is fitted twice: as the prices are, and with the effect planted."""
+    """Every map is fitted as the prices are, and a tenth of them again with the effect planted.
+
+    The estimator is linear in log prices, so a planted map's estimate is the first plus what planting adds.
+    """
     model = EventStudy(method="event_study", amenity="treated", start="start", fixed_effects=effects)
+
+    def terms(mapped: pd.DataFrame) -> pd.DataFrame:
+        return fit_prices(mapped, model, _TERMS).estimates.set_index("term")
+
     rows = []
     for seed in range(maps):
         mapped = design(sales, np.random.default_rng(seed))
         since = mapped["year"] - mapped["start"]
         mapped["treated"] = 1.0 * (since >= 0)
-        effect = (AT_START + GROWTH * since).where(since >= 0, 0)
-        planted = mapped.assign(real_price=mapped["real_price"] * np.exp(effect))
-        nothing, something = (
-            fit_prices(each, model, _TERMS).estimates.set_index("term") for each in (mapped, planted)
-        )
-        rows.append(
-            {
-                **nothing.loc["effect", ["estimate", "std_error", "ci_low", "ci_high"]],
-                "pre_trend": nothing.loc["pre_trend_p_value", "estimate"],
-                "found": something.loc["effect", "estimate"],
-                "truth": effect[since >= 0].mean(),
-            }
-        )
+        nothing = terms(mapped)
+        row = dict(nothing.loc["effect", ["estimate", "ci_low", "ci_high"]])
+        row["pre_trend"] = nothing.loc["pre_trend_p_value", "estimate"]
+        if seed % 10 == 0:
+            effect = (AT_START + GROWTH * since).where(since >= 0, 0)
+            something = terms(mapped.assign(real_price=mapped["real_price"] * np.exp(effect)))
+            row["added"] = something.loc["effect", "estimate"] - row["estimate"]
+            row["truth"] = effect[since >= 0].mean()
+        rows.append(row)
     draws = pd.DataFrame(rows)
     error = np.sqrt((draws["estimate"] ** 2).mean())
     return {
-        "recovered": draws["found"].mean() / draws["truth"].mean(),
+        "recovered": (draws["estimate"].mean() + draws["added"].mean()) / draws["truth"].mean(),
         "false_alarms": ((draws["ci_low"] > 0) | (draws["ci_high"] < 0)).mean(),
         "no_interval": draws["ci_low"].isna().mean(),
-        "pre_trend_alarms": (draws["pre_trend"] < 0.05).mean(),
+        "pre_trend_under_5%": (draws["pre_trend"] < 0.05).mean(),
+        "pre_trend_under_1%": (draws["pre_trend"] < 0.01).mean(),
         "pre_trend_untested": draws["pre_trend"].isna().mean(),
         "error": error,
         "width": (draws["ci_high"] - draws["ci_low"]).median() / 3.92 / error,
