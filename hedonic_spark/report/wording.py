@@ -137,6 +137,8 @@ def _change_of_level(study: Study, policy: str, amenity: str | None) -> str:
         return f"a standard of {side}{number(settings.cap)}{units} for {name}"
     if settings.observed is not None:
         return f"the change in {name} from {settings.observed[0]} to {settings.observed[1]}"
+    if settings.map is not None:
+        return f"the levels of {name} on the map {plain(settings.map)}"
     if settings.common is not None:
         start, end = map(number, settings.common)
         buyer = " for the average buyer" if settings.at_mean else ""

@@ -95,6 +95,17 @@ def test_a_figure_that_passes_every_check_is_stated_and_drawn_among_its_placebos
     assert "Real map" in page.sections["evidence"] and "for the record" not in page.text
 
 
+def test_the_evidence_gives_the_form_and_the_answer_at_each_scale(shown):
+    tables = region_tables((333, 170, 500), codes=["price_form"])
+    tables["notes"] = tables["notes"].assign(severity="info", message=["", "Prices were fitted in logs."])
+    tables["curves"] = pd.DataFrame(
+        {"series": ["estimate", "low", "high"], "estimate": [-90, -400, 220]}
+    ).assign(region="all", stage="prices", model="yearly", curve="mean_gradient_by_scale", x=0.5)
+    evidence = shown(tables)[0].sections["evidence"]
+    assert "Prices were fitted in logs." in evidence
+    assert "As fitted -$166 (-$250 to -$85) A free trend every 0.5 km -$90 (-$400 to $220)" in evidence
+
+
 def test_with_no_bootstrap_the_implicit_prices_own_interval_decides(shown):
     tables = region_tables((333, -120, 790))
     tables["welfare"] = tables["welfare"].assign(ci_low=np.nan, ci_high=np.nan)

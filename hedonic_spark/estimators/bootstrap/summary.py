@@ -79,6 +79,7 @@ def summarise(baseline: Baseline, draws: Sequence[Draw], settings: Bootstrap) ->
     _allow_for_smoothing(figures)
     shares = figures["name"].isin(_SHARES)
     figures.loc[shares, ["ci_low", "ci_high"]] = figures.loc[shares, ["ci_low", "ci_high"]].clip(0, 1)
+    figures.loc[shares & (figures["ci_low"] == figures["ci_high"]), INTERVAL_COLUMNS] = np.nan
     notes += _lopsided(figures, values)
     failures = _reasons(draws)
     return Summary(

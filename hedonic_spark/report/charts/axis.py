@@ -53,11 +53,16 @@ def finite_values(values: ArrayLike) -> np.ndarray:
 
 
 def within_reach(main: ArrayLike, outer: ArrayLike) -> np.ndarray:
-    """Values for an axis to cover: all of `main`, and `outer` as far as it does not flatten them."""
+    """Values for an axis to cover: all of `main`, and `outer` as far as it does not flatten them.
+
+    Half of `outer` is always in view: wide intervals must look wide.
+    """
     main, outer = finite_values(main), finite_values(outer)
     if not len(main) or not main.any():
         return np.concatenate([main, outer])
     reach = 3 * max(np.ptp(main), np.abs(main).max())
+    if len(outer):
+        reach = max(reach, float(np.quantile(np.abs(outer), 0.5, method="higher")))
     return np.concatenate([main, outer.clip(main.min() - reach, main.max() + reach)])
 
 

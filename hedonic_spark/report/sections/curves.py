@@ -20,18 +20,23 @@ def line_of(label: str, series: Mapping[str, np.ndarray], bands: int = 0) -> Lin
     return Line(label, series["x"], series["estimate"], [each for each in edges if not np.isnan(each).all()])
 
 
-def band_caption(study: Study, lines: Sequence[Line]) -> str:
+def band_caption(study: Study, lines: Sequence[Line], unsmoothed: bool = False) -> str:
+    """`unsmoothed`: the outer band also holds that of the curve fitted with little smoothing."""
+    whole = "The paler band allows for sampling error along the whole curve at once"
+    if unsmoothed:
+        whole += ", and for what pooling years and flattening the curve may have hidden."
+    else:
+        whole += ". Neither allows for bias from smoothing, so the true curve may lie outside them in places."
     sentences = (
         f"Shading is the {wording.confidence(study)} interval at each point, for sampling error only.",
-        "The paler band allows for sampling error along the whole curve at once. Neither allows for bias "
-        "from smoothing the curve, so the true curve may lie outside them in places.",
+        whole,
     )
     return " ".join(sentences[: max(len(line.bands) for line in lines)])
 
 
 def estimates_table(results: Results, stage: str, model: str, label: str) -> Blocks:
     rows = results.rows("estimates", stage=stage, model=model)
-    rows = rows[~rows["term"].str.startswith("households:")]
+    rows = rows[~rows["term"].str.startswith(("households:", "sales:"))]
     if rows.empty:
         return
     by_market = bool(rows["market"].notna().any())
@@ -39,14 +44,16 @@ def estimates_table(results: Results, stage: str, model: str, label: str) -> Blo
     cells = [
         (
             row.term,
-            *[row.market or ""] * by_market,
+            *([row.market or ""] if by_market else []),
             number(row.estimate),
             number(row.std_error),
             span(row.ci_low, row.ci_high),
         )
         for row in shown.itertuples()
     ]
-    head = ["Term", *["Group" if stage == "migration" else "Market"] * by_market]
+    head = ["Term"]
+    if by_market:
+        head.append("Group" if stage == "migration" else "Market")
     figures = ["Estimate", "Standard error", f"{wording.confidence(results.study)} interval"]
-    more = [aside(f"The first {_MOST_TERMS} of {count(len(rows))}.")] * (len(rows) > _MOST_TERMS)
+    more = [aside(f"The first {_MOST_TERMS} of {count(len(rows))}.")] if len(rows) > _MOST_TERMS else []
     yield folded(f"All estimates: {label}", table([*head, *figures], cells, len(head)), *more)

@@ -50,12 +50,13 @@ def _mean(results: Results, prices: str) -> Blocks:
     expected = "negative" if study.amenities[amenity].kind == "bad" else "positive"
     yield (
         f"On average, one more unit of {wording.plain(amenity)} goes with a change of {mean.amount()} in a "
-        f"year's housing cost, with {interval}. Theory says that it is {expected}. "
+        f"year's housing cost, with {interval}. In theory it is {expected}. "
         f"{support_sentence(results, prices)}"
     )
     sites = results.rows("notes", model=amenity, code="effective_sites")
     form = results.rows("notes", stage="prices", model=prices, code="price_form")
-    if said := [*form["message"], *sites["message"]]:
+    pooling = results.rows("notes", stage="prices", model=prices, code="price_pooling")
+    if said := [*form["message"], *pooling["message"], *sites["message"]]:
         yield aside(with_code(" ".join(said)))
 
 
@@ -97,19 +98,21 @@ def _scales(results: Results, prices: str) -> Blocks:
     if "estimate" not in curves:
         return
     at = {name: dict(zip(own["x"], own["estimate"], strict=True)) for name, own in curves.items()}
-    chosen = results.term("prices", prices, "trend_km")
-    marks = []
+    fitted = Value.of(results.term("prices", prices, "mean_gradient"))
+    marks = [fitted.mark("As fitted")] if fitted else []
     for scale, estimate in at["estimate"].items():
-        if math.isnan(estimate):
-            continue
         interval = (at.get("low", {}).get(scale, math.nan), at.get("high", {}).get(scale, math.nan))
-        is_chosen = chosen is not None and math.isclose(scale, chosen.estimate)
-        label = f"{number(scale, 2)} km" if math.isfinite(scale) else "No local trends"
-        value = Value(estimate, estimate, interval)
-        marks.append(value.mark(f"{label} (chosen)" if is_chosen else label, comparison=not is_chosen))
+        if not math.isnan(estimate):
+            value = Value(estimate, estimate, interval)
+            marks.append(value.mark(f"A free trend every {scale:g} km", comparison=True))
+    caption = (
+        "Finer trends remove more of the neighbourhoods' own drift, and more of the amenity's variation with "
+        "it. A sound figure moves little. Grey lines are 95% intervals from the model's formula."
+    )
+    if scale := Value.of(results.term("prices", prices, "trend_km")):
+        caption = f"The fit removes drift over squares of about {number(scale.low, 2)} km. {caption}"
     yield figure(
         "How the implicit price moves with the scale of local trends",
         range_chart(marks, _price_title(results)),
-        caption="Finer trends remove more of the neighbourhoods' own drift, and more of the amenity's "
-        "variation with it. A sound figure moves little. Lines are 95% intervals from the model's formula.",
+        caption=caption,
     )

@@ -52,7 +52,8 @@ def _gradients(results: Results, model: str) -> Blocks:
     yield figure(
         f"The implicit price of {wording.plain(amenity)}, by {'year' if yearly else 'market'}",
         line_chart(lines, *titles, ordered=yearly, apart=apart, zero=True),
-        caption=band_caption(study, lines) + cut,
+        caption=band_caption(study, lines, bool(results.curves("prices", model, "gradient_unsmoothed")))
+        + cut,
     )
 
 

@@ -59,11 +59,16 @@ def vary(regions: Regions, sources: Mapping[str, LevelSource], rows: pd.DataFram
 
 
 def _levels(sales: pd.DataFrame, study: Study, name: str, source: LevelSource) -> dict[str, np.ndarray]:
-    """An amenity's levels under the study's rule: at each sale, and in the years of `observed` policies."""
+    """An amenity's levels under the study's rule: at each sale, and as policies use them."""
     years = {name: sales["year"].to_numpy()}
     for key, policy in study.policies.items():
         if policy.observed is not None and policy.amenity in (None, name):
             columns = zip(policy_levels(study, key), policy.observed, strict=True)
             years |= {column: np.full(len(sales), year) for column, year in columns}
+        for column, map_name in zip(
+            policy_levels(study, key), (policy.baseline_map, policy.map), strict=True
+        ):
+            if map_name == name:
+                years[column] = years[name]
     changed = source.under(study.amenities[name])
     return {column: changed.levels(sales, own) for column, own in years.items()}
