@@ -79,7 +79,12 @@ def test_it_opens_with_the_answer_its_interval_and_its_assumption(page):
 def test_it_has_the_papers_figures_each_with_titled_axes(page):
     for title in (
         *("Ozone where houses sold", "Ozone over time", "The implicit price of ozone, by year"),
-        *("Slopes across households", "Elasticities across households", "Demand curves, by race"),
+        *(
+            "The price function, by year",
+            "Slopes across households",
+            "Elasticities across households",
+            "Demand curves, by race",
+        ),
         *("The likelihood's profile", "The fan of bounds", "Mean gain, by method", "by income and race"),
     ):
         assert title in page.text

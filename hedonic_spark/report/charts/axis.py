@@ -62,7 +62,7 @@ def within_reach(main: ArrayLike, outer: ArrayLike) -> np.ndarray:
         return np.concatenate([main, outer])
     reach = 3 * max(np.ptp(main), np.abs(main).max())
     if len(outer):
-        reach = max(reach, float(np.quantile(np.abs(outer), 0.5, method="higher")))
+        reach = max(reach, float(np.quantile(np.abs(outer), 0.5, method="lower")))
     return np.concatenate([main, outer.clip(main.min() - reach, main.max() + reach)])
 
 

@@ -28,6 +28,7 @@ def prices(results: Results) -> Blocks:
         if not charts and results.term("prices", model, "mean_gradient") is None:
             yield "This model gave no gradient."
         yield from charts
+        yield from _price_functions(results, model)
         yield from _mean_house(results, model)
         yield from estimates_table(results, "prices", model, wording.plain(model))
 
@@ -54,6 +55,22 @@ def _gradients(results: Results, model: str) -> Blocks:
         line_chart(lines, *titles, ordered=yearly, apart=apart, zero=True),
         caption=band_caption(study, lines, bool(results.curves("prices", model, "gradient_unsmoothed")))
         + cut,
+    )
+
+
+def _price_functions(results: Results, model: str) -> Blocks:
+    study = results.study
+    curves = results.curves("prices", model, "price")
+    if not curves:
+        return
+    markets, cut = _spread_out(list(curves))
+    yearly = all(market.isdigit() for market in markets)
+    lines = [line_of(market, curves[market]) for market in markets]
+    titles = wording.level_title(study, study.prices[model].amenity), f"Price ({wording.money(study)})"
+    yield figure(
+        f"The price function, by {'year' if yearly else 'market'}",
+        line_chart(lines, *titles, ordered=yearly, apart=len(lines) > _MOST_TOGETHER),
+        caption="The price of each market's average house, if only its level changed." + cut,
     )
 
 
