@@ -89,7 +89,8 @@ def _pre_trend(results: Results, model: str) -> str:
     p_value = results.term("prices", model, "pre_trend_p_value").estimate
     if math.isnan(p_value):
         return "Whether prices moved alike before the start cannot be tested."
-    verdict = "they are not, which casts doubt on the effect" if p_value < 0.05 else "they may be"
+    warned = len(results.rows("notes", model=model, code="pre_trend"))
+    verdict = "they are not, which casts doubt on the effect" if warned else "chance could explain the gaps"
     return (
         "Years before the start are measured against still earlier ones, and should be zero: "
         f"{verdict} (p = {number(p_value, 2)})."

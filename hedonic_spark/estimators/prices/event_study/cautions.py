@@ -4,13 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hedonic_spark.estimators.few_clusters import CONFIDENCE, FEW_CLUSTERS
+from hedonic_spark.estimators.few_clusters import FEW_CLUSTERS
 from hedonic_spark.estimators.prices.event_study.areas import Areas, mapped_areas
 from hedonic_spark.estimators.prices.event_study.estimate import Findings, may_be_one_place
 from hedonic_spark.estimators.result import Note
 from hedonic_spark.estimators.variation import effective_number
 
 _FEW_PLACES_RATIO = 5
+_PRE_TREND_SIZE = 0.01  # on real sales with few areas, chance passes 0.05 up to one time in seven
 
 
 def cautions(found: Findings, areas: Areas) -> Iterator[Note]:
@@ -84,7 +85,7 @@ def _interval(found: Findings, areas: Areas) -> Iterator[Note]:
 
 def _pre_trend(found: Findings) -> Iterator[Note]:
     p_value = found.pre_trend_p_value
-    if p_value < 1 - CONFIDENCE:
+    if p_value < _PRE_TREND_SIZE:
         message = (
             f"Before the start, treated houses' prices already moved apart from others' (p = {p_value:.2g}). "
             "The effect may be that trend, or buyers may have seen the change coming."
