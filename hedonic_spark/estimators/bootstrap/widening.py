@@ -4,7 +4,9 @@ The draws' quantiles treat the spread of G clusters as known. So each interval i
 
     t(min(areas, sites) - 1) / z * sqrt(areas / (areas - 1)) / placed_share,
 
-or by more where that would leave the mean gradient's interval narrower than the price model's own.
+or by more where that would leave the mean gradient's interval narrower than the price model's own. A
+model that counts its own areas has allowed for them already, and its draws tend to scatter more than its
+estimates. Its factor is only what makes that interval as wide as its own would be with these counts.
 """
 
 import math
@@ -31,6 +33,8 @@ class Support:
     """The effective number of its amenity's sites."""
     own_interval: tuple[float, float] = (math.nan, math.nan)
     """The 95% interval that the model's formula gives its mean gradient."""
+    own_areas: float = math.nan
+    """The independent areas that the formula allows for."""
     clusters: float = math.inf
     """How many clusters hold any of the evidence."""
     placed_share: float = 1.0
@@ -42,20 +46,29 @@ class Support:
         pooled = estimates[estimates["market"].isna()].drop_duplicates("term").set_index("term")
         found = pooled.reindex(["independent_areas", "mean_gradient"])
         areas, mean = found.iloc[0], found.iloc[1]
-        return cls(float(areas["estimate"]), sites, (float(mean["ci_low"]), float(mean["ci_high"])))
+        interval = (float(mean["ci_low"]), float(mean["ci_high"]))
+        return cls(float(areas["estimate"]), sites, interval, float(areas["estimate"]))
 
-    def stretch(self, level: float) -> float:
-        """The factor in the module's formula."""
+    def stretch(self, level: float, drawn_width: float) -> float:
+        """The factor, given the width of the mean gradient's interval from the draws. NaN for no interval."""
+        if self.clusters < 2:
+            return math.nan
         areas = max(self.areas, 2.0)
-        quantile = _t_quantile(float(np.fmin(areas, self.sites)), level)
-        return float(quantile / ndtri((1 + level) / 2) * math.sqrt(areas / (areas - 1)) / self.placed_share)
+        quantile = _t_quantile(float(np.fmin(areas, self.sites)), level) / self.placed_share
+        low, high = self.own_at(level)
+        to_own = (high - low) / drawn_width
+        if math.isfinite(self.own_areas) and math.isfinite(to_own):
+            return max(to_own * max(quantile / _t_quantile(self.own_areas, level), 1.0), 1.0)
+        for_few = quantile / ndtri((1 + level) / 2) * math.sqrt(areas / (areas - 1))
+        return float(np.fmax(for_few, to_own))
 
     def own_at(self, level: float) -> tuple[float, float]:
         """The model's own interval at another level."""
         low, high = self.own_interval
         if math.isinf(low) or math.isinf(high):  # as with a weak instrument
             return low, high
-        reach = (high - low) / 2 * _t_quantile(self.areas, level) / _t_quantile(self.areas, _FORMULA_LEVEL)
+        areas = self.own_areas if math.isfinite(self.own_areas) else self.areas
+        reach = (high - low) / 2 * _t_quantile(areas, level) / _t_quantile(areas, _FORMULA_LEVEL)
         return (low + high) / 2 - reach, (low + high) / 2 + reach
 
 
@@ -75,9 +88,7 @@ def widen(figures: pd.DataFrame, supports: Supports, level: float) -> Iterator[t
         )
         low, high = support.own_at(level)
         drawn = (figures.loc[is_mean, "ci_high"] - figures.loc[is_mean, "ci_low"]).max()
-        factor = float(np.fmax(support.stretch(level), (high - low) / drawn))
-        if support.clusters < 2:
-            factor = math.nan
+        factor = support.stretch(level, drawn)
         for key in (key for key, each in supports.items() if each is support):
             rows = _rows_of(figures, *key)
             factors[rows] = np.maximum(factors[rows], factor)

@@ -85,6 +85,15 @@ def test_nothing_is_tighter_than_the_models_own_interval_implies():
     np.testing.assert_allclose(figures["ci_high"], [reach, 10 * reach])
 
 
+@pytest.mark.parametrize(
+    ("own_reach", "sites", "reach"),
+    [(3, np.nan, 3), (1, np.nan, 1.96), (3, 4, 3 * stats.t.ppf(0.975, 3) / stats.t.ppf(0.975, 11))],
+)
+def test_a_model_that_allows_for_its_areas_is_not_widened_for_them_twice(own_reach, sites, reach):
+    figures, _ = widened(Support(12, sites, (-own_reach, own_reach), own_areas=12))
+    np.testing.assert_allclose(figures["ci_high"], [reach, 10 * reach], 1e-4)
+
+
 def test_an_unbounded_interval_of_the_model_leaves_welfare_unbounded():
     figures, _ = widened(Support(areas=20, own_interval=(-np.inf, 6)))
     assert (figures["ci_low"] == -np.inf).all() and (figures["ci_high"] == np.inf).all()
