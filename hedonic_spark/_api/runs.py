@@ -19,7 +19,17 @@ if TYPE_CHECKING:
 
 
 class StoredRun:
-    """One finished run's tables. A later run in the same store does not change what this reads."""
+    """One finished run's tables. A later run in the same store does not change what this reads.
+
+    `run` and `open_store` return one.
+
+    Attributes
+    ----------
+    run : int
+        The run's number in the table `runs`.
+    tables : list of str
+        The names of its tables, which docs/tables.md describes.
+    """
 
     def __init__(self, snapshot: Snapshot) -> None:
         self._snapshot = snapshot
@@ -35,7 +45,19 @@ class StoredRun:
         return self._snapshot.tables
 
     def to_pandas(self, table: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
-        """A table, or some of its columns, in memory. For a folder store this needs no JVM."""
+        """A table, or some of its columns, in memory. For a folder store this needs no JVM.
+
+        Parameters
+        ----------
+        table : str
+            The table's name. One that the run did not write is empty.
+        columns : sequence of str, optional
+            Default: all.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
         known = TABLES[self._public(table)].names
         columns = [columns] if isinstance(columns, str) else columns
         if unknown := [name for name in columns or () if name not in known]:
@@ -43,7 +65,17 @@ class StoredRun:
         return self._snapshot.to_pandas(table, columns)
 
     def to_spark(self, table: str) -> "DataFrame":
-        """A table as a Spark frame."""
+        """A table as a Spark frame.
+
+        Parameters
+        ----------
+        table : str
+            The table's name.
+
+        Returns
+        -------
+        pyspark.sql.DataFrame
+        """
         return self._snapshot.to_spark(self._public(table))
 
     def __repr__(self) -> str:
@@ -66,8 +98,43 @@ def run(
 ) -> StoredRun:
     """Run what is out of date in a study file, as `hedonic run` does, and open the result.
 
-    It uses the active Spark session, or starts a local one. It prints a line a stage unless `quiet`, and
-    gives a RuntimeWarning if some regions or models failed.
+    It uses the active Spark session, or starts a local one.
+
+    Parameters
+    ----------
+    study : str or Path
+        The study's TOML file.
+    store : str or Path
+        A folder, an object-store URI such as ``s3a://bucket/air``, or ``catalog.schema``.
+    until : str
+        The last stage to run.
+    force : bool
+        Run up-to-date stages too, and overwrite rows that were changed from outside.
+    report : str or Path, optional
+        The page's path or URI. Default: ``report.html`` in a folder store, and none for other stores.
+    quiet : bool
+        Do not print a line a stage.
+
+    Returns
+    -------
+    StoredRun
+        The finished run's tables.
+
+    Raises
+    ------
+    InputError, StoreError, SetupError
+        The last finished run is then as it was.
+
+    Warns
+    -----
+    RuntimeWarning
+        If some regions or models failed. The table `notes` lists them.
+
+    Examples
+    --------
+    >>> import hedonic_spark as hs
+    >>> study = hs.simulate_files("market")  # doctest: +SKIP
+    >>> hs.run(study, "results", quiet=True).to_pandas("welfare")  # doctest: +SKIP
     """
     # These import pyspark, which reading a folder store does not need.
     from hedonic_spark.runner.events import Watcher
@@ -88,5 +155,30 @@ def run(
 
 
 def open_store(store: str | Path, run: int | None = None, spark: "SparkSession | None" = None) -> StoredRun:
-    """Open a store's last finished run, or the run with that number. Spark starts only if it is needed."""
+    """Open a store's last finished run, or the run with that number. Spark starts only if it is needed.
+
+    Parameters
+    ----------
+    store : str or Path
+        A folder, an object-store URI, or ``catalog.schema``.
+    run : int, optional
+        An earlier run's number. It can be read until `hedonic maintain` deletes its files.
+    spark : SparkSession, optional
+        Default: the active session, or else a local one.
+
+    Returns
+    -------
+    StoredRun
+
+    Raises
+    ------
+    StoreError
+        If the store has no such finished run.
+
+    Examples
+    --------
+    >>> import hedonic_spark as hs
+    >>> results = hs.open_store("results")  # doctest: +SKIP
+    >>> results.to_pandas("estimates", ["model", "term", "estimate"])  # doctest: +SKIP
+    """
     return StoredRun(Snapshot(store_at(store, lambda: get_session() if spark is None else spark), run))

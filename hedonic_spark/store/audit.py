@@ -65,6 +65,19 @@ def refuse_outside_changes(store: Store, findings: Iterable[Finding]) -> None:
         )
 
 
+def refuse_edits_during_run(store: Store, table: Table, last_own: int) -> None:
+    """Before a write, which would bury what someone else has committed since the run began."""
+    for commit in store.commits_after(table, last_own):
+        if not (commit.signed or commit.keeps_rows):
+            refuse_outside_changes(
+                store, [Finding(table, Standing.EDITED, commit.version, {}, _made_by(commit))]
+            )
+
+
+def _made_by(commit: Commit) -> str:
+    return f"by {commit.operation}, in its version {commit.version}"
+
+
 def _findings(store: Store, history: History) -> Iterator[Finding]:
     for table in TABLES.values():
         if table in (RUNS, CLAIMS):
@@ -96,7 +109,7 @@ def _standing(store: Store, history: History, table: Table, version: int) -> tup
     changes = [each for each in later if each.version > last_same and not each.keeps_rows]
     for commit in changes:
         if not _is_own(commit, history, table):
-            return Standing.EDITED, f"by {commit.operation}, in its version {commit.version}"
+            return Standing.EDITED, _made_by(commit)
     if store.is_doubled(table, last_same):
         return Standing.DOUBLED, "holds rows twice"
     return Standing.INTACT if last_same >= version else Standing.UNRECORDED, ""

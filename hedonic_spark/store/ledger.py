@@ -13,7 +13,13 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from hedonic_spark._version import __version__
-from hedonic_spark.store.audit import Finding, Standing, audit, refuse_outside_changes
+from hedonic_spark.store.audit import (
+    Finding,
+    Standing,
+    audit,
+    refuse_edits_during_run,
+    refuse_outside_changes,
+)
 from hedonic_spark.store.commits import with_same_rows
 from hedonic_spark.store.delta import Store
 from hedonic_spark.store.faults import files_are_gone
@@ -90,7 +96,7 @@ class Ledger:
     def maintain(self, keep_days: int) -> None:
         """Compact and vacuum every table. Its rows stay as they are, so readers need no new row of `runs`."""
         for name in list(self.versions):
-            self.store.compact(TABLES[name])
+            self.store.compact(self._own(name))
             self.store.vacuum(TABLES[name], keep_days)
             self._committed(name)
 
@@ -124,7 +130,10 @@ class Ledger:
         self._unwritten: set[str] = set()
 
     def _own(self, name: str) -> Table:
-        if name not in self.versions:
+        """The table, once it is known to be safe to write."""
+        if name in self.versions:
+            refuse_edits_during_run(self.store, TABLES[name], self.versions[name])
+        else:
             take(self.store, TABLES[name])
         return TABLES[name]
 

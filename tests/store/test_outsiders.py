@@ -167,6 +167,16 @@ def test_changed_rows_are_reported_and_undone_only_by_force(store, tmp_path, cha
     assert standings(store) == {"cpi": Standing.INTACT}
 
 
+def test_rows_changed_while_a_run_is_going_are_not_overwritten(store, tmp_path):
+    write(store, 1.0)
+    ledger = write(store, 2.0, finish=False)
+    DeltaTable(tmp_path / "cpi").delete("year = 2000")
+    ledger.put_small("cpi", pd.DataFrame({"year": [2000], "cpi": [3.0]}))
+    with pytest.raises(StoreError, match="`cpi` by DELETE"):
+        ledger.record(stage="sample", outcome="ok")
+    assert standings(store) == {"cpi": Standing.EDITED}
+
+
 def test_an_earlier_run_is_not_read_from_a_table_that_was_made_again(store, tmp_path):
     write(store, 1.0)
     shutil.rmtree(tmp_path / "cpi")
