@@ -1,7 +1,7 @@
 """One price model, refitted on made-up maps."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -42,6 +42,8 @@ class PlaceboRefit:
     maps: MovedMaps | None
     """For the same rows as `sales`. None if the method deals its own placebos."""
     notes: tuple[Note, ...] = ()
+    companions: Mapping[str, MovedMaps] = field(default_factory=dict)
+    """The instruments and what else they explain, which move with the amenity."""
 
     @classmethod
     def of(
@@ -59,11 +61,9 @@ class PlaceboRefit:
         """
         if hasattr(methods.method_of(model), "placebo_sales"):
             return cls(sales, model, terms, tuning, None)
-        if getattr(model, "instruments", None):
-            raise EstimationError(
-                "The instruments would say nothing of a made-up map.", "Rely on the instruments' own tests."
-            )
-        sales = sales[sales[model.amenity].notna()]
+        instruments = getattr(model, "instruments", [])
+        moved_too = [*model.amenities_used()[1:], *instruments] if instruments else []
+        sales = sales.dropna(subset=[model.amenity, *moved_too])
         placed = has_place(sales)
         if not placed.any():
             raise EstimationError(
@@ -75,12 +75,15 @@ class PlaceboRefit:
             message = f"{missing:,} of {len(sales):,} sales have no coordinates, and are in no placebo test."
             notes.append(Note("placebos_without_place", message, missing))
         sales = sales[placed].reset_index(drop=True)
-        maps = MovedMaps.of(sales, sales[model.amenity].to_numpy(float), levels_at)
-        return cls(sales, model, terms, tuning, maps, tuple(notes))
+        # Level and instruments are read at the same sales, so that a made-up map keeps its first stage.
+        maps = MovedMaps.of(sales, sales[model.amenity].to_numpy(float), None if instruments else levels_at)
+        companions = {name: MovedMaps.of(sales, sales[name].to_numpy(float)) for name in moved_too}
+        return cls(sales, model, terms, tuning, maps, tuple(notes), companions)
 
     def __reduce__(self) -> tuple[type[Self], tuple]:
         # What is cached is quicker to build than to send.
-        return type(self), (self.sales, self.model, self.terms, self.tuning, self.maps, self.notes)
+        given = (self.sales, self.model, self.terms, self.tuning, self.maps, self.notes, self.companions)
+        return type(self), given
 
     def real(self) -> Finding:
         """The real map, through the same code as the made-up ones."""
@@ -99,7 +102,13 @@ class PlaceboRefit:
         if self.maps is None:
             deal = methods.method_of(self.model).placebo_sales  # type: ignore[attr-defined]
             return self._on_sales(deal(self.sales, self.model, random))
-        return self._on_map(self.maps.made_up(random))
+        level = self.maps.made_up(random)
+        if not self.companions:
+            return self._on_map(level)
+        moved = {
+            name: maps.made_up(np.random.default_rng([seed, draw])) for name, maps in self.companions.items()
+        }
+        return self._on_sales(self.sales.assign(**{self.model.amenity: level}, **moved))
 
     def _on_map(self, level: np.ndarray) -> Finding:
         return Finding(*self._refit(level), *self._compared(level))
