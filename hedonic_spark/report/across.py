@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from functools import partial
 
 from hedonic_spark.report import values, verdict
+from hedonic_spark.report.evidence import Evidence
 from hedonic_spark.report.results import Results
 from hedonic_spark.report.values import Value
-from hedonic_spark.report.verdict import CannotTell, Evidence
+from hedonic_spark.report.verdict import CannotTell
 
 ByRegion = dict[str, Value | None]
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 from hedonic_spark.report import across, values, verdict
+from hedonic_spark.report.evidence import Evidence
 from hedonic_spark.report.figures import MINUS
 from hedonic_spark.report.results import Results
 from hedonic_spark.report.verdict import CannotTell
@@ -41,7 +42,7 @@ def _one_region(results: Results, region: list[str]) -> Iterator[str]:
             else:
                 yield from _amounts(results, policy, model, where)
     for prices in () if study.policies else study.prices:
-        price = verdict.Evidence.of(results, prices).gradient
+        price = Evidence.of(results, prices).gradient
         if price and (doubt := verdict.of_one_unit(results, study.prices[prices].amenity, price, prices)):
             yield _said(doubt, *region, prices)
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from markupsafe import Markup
 
 from hedonic_spark.report import values, verdict, wording
+from hedonic_spark.report.evidence import Evidence
 from hedonic_spark.report.figures import counted, number
 from hedonic_spark.report.markup import Blocks, aside, block
 from hedonic_spark.report.results import Results
@@ -42,7 +43,7 @@ def answer(results: Results) -> Blocks:
 
 def _unclear_prices(results: Results) -> Blocks:
     for prices, model in results.study.prices.items():
-        price = verdict.Evidence.of(results, prices).gradient
+        price = Evidence.of(results, prices).gradient
         if price and (doubt := verdict.of_one_unit(results, model.amenity, price, prices)):
             yield _in_place_of_figure(results, prices, doubt)
 

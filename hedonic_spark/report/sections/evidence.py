@@ -7,6 +7,7 @@ import numpy as np
 from hedonic_spark.report import verdict, wording
 from hedonic_spark.report.charts.histogram import placebo_chart
 from hedonic_spark.report.charts.ranges import range_chart
+from hedonic_spark.report.evidence import Evidence
 from hedonic_spark.report.figures import count, counted, dollars, number, span
 from hedonic_spark.report.markup import Blocks, aside, figure, heading, with_code
 from hedonic_spark.report.results import Results
@@ -75,7 +76,7 @@ def _placebos(results: Results, prices: str) -> Blocks:
     as_strong = rows["as_strong"].to_numpy(bool)
     tail = (1 - wording.level(study)) / 2
     middle = span(np.quantile(estimates, tail), np.quantile(estimates, 1 - tail), dollars)
-    stands_out = not verdict.placebos_do_as_well(study, verdict.Evidence.of(results, prices))
+    stands_out = not verdict.placebos_do_as_well(study, Evidence.of(results, prices))
     yield (
         f"The real map {'stands' if stands_out else 'does not stand'} out from made-up ones, which cannot "
         f"have moved prices: {count(as_strong.sum())} of {count(len(rows))} give as strong a result "

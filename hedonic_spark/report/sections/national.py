@@ -9,6 +9,7 @@ from markupsafe import Markup
 from hedonic_spark.report import across, values, verdict, wording
 from hedonic_spark.report.across import ByRegion
 from hedonic_spark.report.charts.ranges import range_chart
+from hedonic_spark.report.evidence import Evidence
 from hedonic_spark.report.figures import BLANK, Format, count, counted, dollars, number, percent
 from hedonic_spark.report.markup import Blocks, aside, block, figure, table
 from hedonic_spark.report.results import Results
@@ -16,7 +17,6 @@ from hedonic_spark.report.sections.answer import basis, cannot_tell, claim_of, n
 from hedonic_spark.report.sections.cautions import GRAVITY, Kind, grouped, warning
 from hedonic_spark.report.sections.sample import totals
 from hedonic_spark.report.sections.welfare import gain_title, marks_caption
-from hedonic_spark.report.verdict import Evidence
 
 _MOST_NAMED = 12
 
