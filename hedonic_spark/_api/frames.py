@@ -66,15 +66,19 @@ def read_sales(sales: object, model: PriceModel, drop_extremes: DropExtremes = F
     numeric = [name for name in dict.fromkeys(["real_price", *used, *optional]) if name not in labelled]
     for name in numeric:
         rows[name] = reader.numbers(rows[name])
+    # Whole numbers are exact labels already, and spelling a million of them costs as much as a fit.
+    as_given = set() if model.needs_text_labels else {name for name in rows if rows[name].dtype == np.int64}
     for name in labelled:
-        if name not in ("year", "market", "property_id"):
+        if name not in ("year", "market", "property_id", *as_given):
             rows[name] = _labels(reader, rows[name])
     screened = [name for name in numeric if name not in optional]
     screened += _place_sales(reader, rows, used)
     if "year" in rows:
         screened.append("year")
     compares_houses = "property_id" in [*paired, *used]
-    _identify_sales(reader, rows, compares_houses)
+    rows["sale_id"] = _completed(in_natural_order(rows["sale_id"])) if "sale_id" in rows else rows.index
+    if "property_id" not in as_given:
+        _identify_houses(reader, rows, compares_houses)
 
     reason = pd.Series(None, rows.index, dtype=object)
     unusable = {"no positive real_price": ~(rows["real_price"] > 0)}
@@ -201,10 +205,9 @@ def _place_sales(reader: FrameReader, rows: pd.DataFrame, used: Sequence[str]) -
     return _PLACE
 
 
-def _identify_sales(reader: FrameReader, rows: pd.DataFrame, compares_houses: bool) -> None:
-    """Give every sale a `sale_id` that orders it, and a `property_id`."""
+def _identify_houses(reader: FrameReader, rows: pd.DataFrame, compares_houses: bool) -> None:
+    """Give every sale a `property_id`."""
     absent = pd.Series(None, rows.index, dtype=object)
-    rows["sale_id"] = _completed(in_natural_order(rows["sale_id"]) if "sale_id" in rows else absent.copy())
     houses = reader.labels(rows["property_id"], strict=compares_houses) if "property_id" in rows else absent
     # A sale of an unknown property is a house that sold once, not one more sale of all such houses.
     rows["property_id"] = _completed(houses)

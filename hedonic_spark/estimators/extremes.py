@@ -68,8 +68,8 @@ class Fences(NamedTuple):
         return (values < self.low) | (values > self.high)
 
     def __str__(self) -> str:
-        if self.low == -np.inf:
-            return f"above {_shown(self.high)}"
+        if -self.high / 2 < self.low <= 0:  # a negative floor would puzzle, for an area or a count
+            return f"above {_shown(self.high)}, or negative"
         return f"outside {_shown(self.low)} to {_shown(self.high)}"
 
 
@@ -130,7 +130,8 @@ def is_dropped(name: str, drop_extremes: bool | Collection[str] | None) -> bool:
 
 def extreme_note(rows: str, name: str, count: int, fences: Fences, advice: str) -> Note:
     """The warning. `rows` says what a row is, such as `sales`. It quotes no row's value."""
-    message = f"{count:,} {rows} have an extreme `{name}`: {fences}, far from the rest. {advice}"
+    subject = f"One of the {rows} has" if count == 1 else f"{count:,} {rows} have"
+    message = f"{subject} an extreme `{name}`: {fences}. {advice}"
     return Note("extreme_values", message, count)
 
 

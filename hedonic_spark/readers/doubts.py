@@ -44,9 +44,10 @@ def two_places_note(count: int, advice: str) -> Note:
 
 
 def one_deed_note(count: int, advice: str) -> Note:
+    subject = "One sale follows" if count == 1 else f"{count:,} sales follow"
     message = (
-        f"{count:,} sales follow one of the same house at the same price within {ONE_DEED_DAYS} days. "
-        f"Each is probably one deed on two dates, and not a repeat sale. {advice}"
+        f"{subject} one of the same house at the same price within {ONE_DEED_DAYS} days. "
+        f"That is probably one deed on two dates, and not a repeat sale. {advice}"
     )
     return Note("deed_on_two_dates", message, count)
 

@@ -9,6 +9,7 @@ import pandas as pd
 from hedonic_spark.errors import HedonicError, InputError, spans
 from hedonic_spark.readers.files import InputFile, members
 from hedonic_spark.readers.layout import Layout
+from hedonic_spark.readers.maps.paths import parts_beside
 from hedonic_spark.readers.row import Reader
 from hedonic_spark.readers.sales import houses_reader, sales_reader
 from hedonic_spark.stages.ingest.checking import Checking, Seen, no_rows
@@ -34,7 +35,8 @@ def _inputs(study: Study, find: Finder) -> list[Input]:
         inputs.append(Input("houses", "", "houses", dict(shared), [sales.houses, sales.attributes]))
     for census, path in ({"": sales.tracts} if isinstance(sales.tracts, str) else sales.tracts or {}).items():
         key = f"{_TRACTS}.{census}".rstrip(".")
-        shared[key] = find(path, key)
+        found = find(path, key)
+        shared[key] = (*found, *(part for file in found for part in parts_beside(file, key)))
     settings = sales.model_dump(exclude={"tracts"})
     files = find(sales.path, "sales.path")
     return inputs + [
