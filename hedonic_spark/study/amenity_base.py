@@ -35,6 +35,11 @@ class AmenityBase(Section):
         """Whether a house gets its level from where it stands."""
         return True
 
+    @property
+    def drifts(self) -> bool:
+        """Whether a year may shift every house's level alike, as it cannot a count, a flag or a distance."""
+        return getattr(self, "measure", None) == "level"
+
     def window_years(self, year: int) -> range:
         """The years that are averaged for a sale in `year`."""
         last = year + self.window // 2 if self.centred else year

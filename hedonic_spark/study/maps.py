@@ -249,6 +249,10 @@ class EventAmenity(MapAmenity):
     min_coverage: Share = 0.6
     """A sale has no level when the list covers less of its year, or of its `days`, than this."""
 
+    @property
+    def drifts(self) -> bool:
+        return False
+
     def under(self, rule: ExposureRule) -> Self | None:
         return self._with_radius_of(rule)
 

@@ -145,5 +145,7 @@ def test_the_stage_gives_the_levels_of_the_python_function(spark, tmp_path, monk
         assert set(expected.notes) <= {note for _, _, note in context.notes}
     assert rows.loc[("grid", "a"), "other_years"] == {"2009": 9, "2010": 10}
     assert set(context.small("exposure_cells")["amenity"]) == set(forms)
+    cells = context.small("exposure_cells").query("amenity == 'grid'").sort_values("longitude")
+    assert cells["level"].tolist() == pytest.approx([9.5, 10.5])
     under_rule = with_policy_levels(context, context.regional("sample")).where("sale_id = 'd'").first()
     assert (under_rule["before_1"], under_rule["after_1"]) == (4, 2)

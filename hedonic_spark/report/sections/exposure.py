@@ -32,8 +32,9 @@ def _map(results: Results, amenity: str) -> Blocks:
         .drop_duplicates("site", keep="last")
     )
     chart = grid_map(shown, sites, wording.level_title(results.study, amenity))
-    origin = _origin(results.study.amenities[amenity])
-    caption = f"{origin} Each square is the mean over its sales, in all years.".strip()
+    settings = results.study.amenities[amenity]
+    years = "with each year's regional rise or fall taken out" if settings.drifts else "in all years"
+    caption = f"{_origin(settings)} Each square is the mean over its sales, {years}.".strip()
     if hidden := len(cells) - len(shown):
         caption += (
             f" Squares with fewer than {least} houses are blank ({count(hidden)} of {count(len(cells))})."

@@ -51,7 +51,8 @@ def summarise(
             **{code: int(own[code].sum()) for code in _COUNTS},
         }
         context.note(region, level_notes(name, study.amenities[name], sales, counts))
-    cells = _cells(exposed.join(F.broadcast(sizes), "region", "inner")).toArrow().to_pandas()
+    steady = _without_drift(context, exposed, years)
+    cells = _cells(steady.join(F.broadcast(sizes), "region", "inner")).toArrow().to_pandas()
     context.write("exposure_years", years)
     context.write("exposure_cells", cells)
 
@@ -91,6 +92,24 @@ def _by_year(exposed: DataFrame) -> pd.DataFrame:
         F.min("nearest_km").alias("nearest_km"),
     )
     return years.toArrow().to_pandas().sort_values(["region", "amenity", "year"])
+
+
+def _without_drift(context: Context, exposed: DataFrame, years: pd.DataFrame) -> DataFrame:
+    """Levels moved to their region's mean over all years, so that a map shows where houses sold, not when."""
+    keys = ["region", "amenity", "year"]
+    drifting = [name for name, amenity in context.study.amenities.items() if amenity.drifts]
+    years = years[years["amenity"].isin(drifting) & (years["sales"] > 0)]
+    if years.empty:
+        return exposed
+    sums = (
+        years.assign(total=years["mean"] * years["sales"])
+        .groupby(keys[:2])[["total", "sales"]]
+        .transform("sum")
+    )
+    rows = years[keys].assign(drift=years["mean"] - sums["total"] / sums["sales"]).to_numpy(object).tolist()
+    drifts = context.spark.createDataFrame(rows, "region string, amenity string, year int, drift double")
+    joined = exposed.join(F.broadcast(drifts), keys, "left")
+    return joined.withColumn("level", F.col("level") - F.coalesce("drift", F.lit(0.0)))
 
 
 def _cell_sizes(places: pd.DataFrame) -> list[tuple[str, float, float]]:

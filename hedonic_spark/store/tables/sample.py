@@ -95,7 +95,7 @@ EXPOSURE_CELLS = Table(
         Column("height", "double", "Degrees of latitude."),
         Column("width", "double", "Degrees of longitude."),
         Column("houses", "bigint", "Different houses sold in it."),
-        Column("level", "double", "The mean level over their sales."),
+        Column("level", "double", "The mean level over their sales, less the region's drift over the years."),
     ),
     small=True,
     public=False,
