@@ -13,7 +13,8 @@ DOUBTS = {
     "far_from_zones": f"are over {FAR_KM} km from every zone of {{name}}, whose map may not cover them.",
     "overlapping_areas": "lie in several areas of {name}, which overlap. Each takes the first id.",
     "circle_partly_outside": (
-        "have a circle that is partly outside the area that the events of {name} cover, so their counts may be too low."
+        "have a circle that is partly outside the area that the events of {name} cover, "
+        "so their counts may be too low."
     ),
     "window_partly_outside": (
         "have a window that is partly outside the dates of the events of {name}. Their counts are low, and "
