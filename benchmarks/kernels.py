@@ -171,14 +171,17 @@ def two_amenities() -> None:
     models.append(
         (Robinson(method="robinson", amenity="level", bandwidth={"level": 2.15}, **linear), markets)
     )
+    compiling = Robinson(method="robinson", amenity="level", second_amenity="second", bandwidth={"level": 2})
+    fit_prices(markets[:2000], compiling, TERMS)
     for one, sales in models:
         two = one.model_copy(update={"second_amenity": "second"})
-        for model in (one, two):
-            fit_prices(sales[:5000], model, TERMS)
         alone = cpu_seconds(partial(fit_prices, sales, one, TERMS), 2)
         both = cpu_seconds(partial(fit_prices, sales, two, TERMS), 1)
         method = one.model_dump()["method"]
-        print(f"{method} at {one.bandwidth.level}: {alone:.2f} s, {both:.2f} s, {both / alone:.1f} times")
+        print(
+            f"{method} at {one.bandwidth.level}: {alone:.2f} s, {both:.2f} s, {both / alone:.1f} times",
+            flush=True,
+        )
 
 
 def accuracy() -> None:

@@ -118,9 +118,11 @@ def memory() -> None:
     print(f"{count} places: {time.process_time() - start:.0f} s, peak {peak_mb():.0f} MB")
 
 
-def recovery(people: int, places: int, seeds: int, periods: int | None, estimator: str) -> None:
+def recovery(people: int, places: int, seeds: int, periods: int | None, dissertation: bool) -> None:
     """Each seed is a new country, with new people. `periods` cuts the place table and the wage survey."""
-    settings = SETTINGS.model_copy(update={"estimator": estimator})
+    settings = SETTINGS.model_copy(
+        update={"estimator": "two_step", "forecast": "pooled"} if dissertation else {}
+    )
     fits = []
     for seed in range(seeds):
         frames = migration_frames(seed, people, places)
@@ -146,9 +148,9 @@ if __name__ == "__main__":
     parser.add_argument("--seeds", type=int, default=8)
     parser.add_argument("--places", type=int, default=20)
     parser.add_argument("--periods", type=int)
-    parser.add_argument("--estimator", default="auto")
+    parser.add_argument("--dissertation", action="store_true", help="two steps, and pooled forecasts")
     given = parser.parse_args()
     if given.what == "recovery":
-        recovery(given.people, given.places, given.seeds, given.periods, given.estimator)
+        recovery(given.people, given.places, given.seeds, given.periods, given.dissertation)
     else:
         {"speed": speed, "scale": scale, "memory": memory}[given.what]()
