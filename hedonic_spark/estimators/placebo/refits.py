@@ -17,6 +17,9 @@ from hedonic_spark.estimators.result import Note
 from hedonic_spark.estimators.variation import Contrasts, has_place
 from hedonic_spark.study.price_model import PriceModel
 
+_LEAST_SPREAD = 0.5
+_MOST_ATTEMPTS = 20
+
 
 class Finding(NamedTuple):
     """What the model finds on one map."""
@@ -94,24 +97,24 @@ class PlaceboRefit:
                 f"Every house has the same {self.model.amenity} in a year, so no other map can be made.",
                 "Add sites, or a source that differs from place to place.",
             )
-        return self._on_map(self._level)
+        return Finding(*self._refit(self._level), spread=1.0, likeness=1.0)
 
     def made_up(self, seed: int, draw: int) -> Finding:
         """A draw is the same whichever others it is made with."""
-        random = np.random.default_rng([seed, draw])
         if self.maps is None:
             deal = methods.method_of(self.model).placebo_sales  # type: ignore[attr-defined]
-            return self._on_sales(deal(self.sales, self.model, random))
-        level = self.maps.made_up(random)
+            return self._on_sales(deal(self.sales, self.model, np.random.default_rng([seed, draw])))
+        # A move may leave the houses under a flat part of the map. Trying again looks at no price.
+        for attempt in range(_MOST_ATTEMPTS):
+            move = [seed, draw, attempt]
+            level = self.maps.made_up(np.random.default_rng(move))
+            spread, likeness = self._compared(level)
+            if spread >= _LEAST_SPREAD:
+                break
         if not self.companions:
-            return self._on_map(level)
-        moved = {
-            name: maps.made_up(np.random.default_rng([seed, draw])) for name, maps in self.companions.items()
-        }
+            return Finding(*self._refit(level), spread, likeness)
+        moved = {name: maps.made_up(np.random.default_rng(move)) for name, maps in self.companions.items()}
         return self._on_sales(self.sales.assign(**{self.model.amenity: level}, **moved))
-
-    def _on_map(self, level: np.ndarray) -> Finding:
-        return Finding(*self._refit(level), *self._compared(level))
 
     def _on_sales(self, sales: pd.DataFrame) -> Finding:
         rows = methods.fit_prices(sales, self.model, self.terms).estimates

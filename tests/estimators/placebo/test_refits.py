@@ -37,7 +37,6 @@ def test_a_true_effect_stands_out_from_its_placebos(sales):
     refit = refit_of(sales)
     real = refit.real()
     assert real.estimate == pytest.approx(sales["gradient"].mean(), abs=3 * real.std_error)
-    assert (real.spread, real.likeness) == pytest.approx((1, 1))
     placebos = summarise(real, [refit.made_up(0, draw) for draw in range(1, 40)])
     assert term(placebos, "placebo_p_value") <= 0.05 and not placebos.notes
 
@@ -48,6 +47,12 @@ def test_a_draw_depends_only_on_its_seed_and_number(sales, name):
     first, second = refit.made_up(3, 1), refit.made_up(3, 2)
     np.testing.assert_allclose(pickle.loads(pickle.dumps(refit)).made_up(3, 2), second, 1e-9)
     assert len({first.estimate, second.estimate, refit.made_up(4, 2).estimate}) == 3
+
+
+def test_a_small_zone_is_moved_until_it_lies_over_houses(sales):
+    corner = (sales["latitude"].rank(pct=True) > 0.75) & (sales["longitude"].rank(pct=True) > 0.75)
+    refit = refit_of(sales.assign(ozone=1.0 * (corner & (sales["year"] > 2014))))
+    assert min(refit.made_up(0, draw).spread for draw in range(1, 16)) >= 0.5
 
 
 def test_maps_that_cannot_be_made_are_refused_and_unplaced_sales_counted(sales):
