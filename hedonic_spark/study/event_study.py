@@ -20,7 +20,8 @@ class EventStudy(PriceModel):
         "event_study": Description(
             "an event study",
             "treated houses' prices would otherwise have moved like the others', and that buyers did not see "
-            "the change coming",
+            "the change coming. A change in price over time is capitalisation, which equals willingness to "
+            "pay only if the price function stayed put",
         )
     }
 

@@ -75,7 +75,11 @@ def test_only_flat_demand_follows_an_event_study(tmp_path):
     fit = hs.fit_prices(city(houses=300), method="event_study", amenity="treated", start="opened")
     with pytest.raises(InputError, match="flat"):
         hs.fit_demand(fit.choices, method="rosen")
-    assert len(hs.fit_demand(fit.choices, method="flat").demands)
+    flat = hs.fit_demand(fit.choices, method="flat", kind="bad")
+    assert not [note for note in flat.notes if note.severity == "warning"]
+    gains = hs.value_policy(flat, scale=0).to_frame().query("group == 'all'").set_index("statistic")
+    expected = -(fit.choices["gradient"] * fit.choices["treated"]).mean()
+    assert gains.loc["mean", "estimate"] == pytest.approx(expected)
 
 
 def test_a_study_of_rings_gives_what_a_frame_does_and_reports_it(spark, tmp_path):

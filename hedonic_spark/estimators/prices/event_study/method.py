@@ -74,7 +74,7 @@ class _Region:
         return replace(self, fit=fit, effect=found.overall.value)
 
     def evaluate(self, part: pd.DataFrame) -> pd.DataFrame:
-        """A gradient is the rent with the treatment less the rent without. There is no curve to bend."""
+        """A gradient is the rent with the treatment less that without. With no curve, curvature is NaN."""
         inside = in_rings(part, self.model)
         share = share_of_price(self.effect, part[self.model.amenity].to_numpy(float) == 1)
         gradients = self.terms.rent_rate * part["real_price"].to_numpy(float) * share
@@ -85,7 +85,7 @@ class _Region:
             np.array([MARKET], dtype=object).repeat(len(part)),
             [self.model.amenity],
             np.where(inside, gradients, np.nan)[:, None],
-            np.where(inside, 0, np.nan)[:, None, None],
+            np.full((len(part), 1, 1), np.nan),
             reasons,
         )
 
