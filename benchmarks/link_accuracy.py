@@ -1,6 +1,6 @@
 """Precision and recall of the links on simulated truth, beside Splink's.
 
-python -m benchmarks.link_accuracy [--sales 50000] [--seed 1] [--save FOLDER] [--without-splink]
+python -m benchmarks.link_accuracy [--sales 50000] [--seed 1] [--pieces 8] [--save FOLDER] [--without-splink]
 
 Needs `pip install splink`, and no JVM. `--save` keeps the files and models for `benchmarks.link_speed`.
 """
@@ -14,9 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
-from splink import DuckDBAPI
 
-from benchmarks import link_splink
 from benchmarks.link_direct import save_tables
 from benchmarks.link_scores import (
     Score,
@@ -71,6 +69,10 @@ def save(folder: Path, frames: LinkFrames, inputs: list[pd.DataFrame], models: l
 
 
 def run_splink(frames: LinkFrames, truth: pd.DataFrame, folder: Path | None) -> None:
+    from splink import DuckDBAPI
+
+    from benchmarks import link_splink
+
     inputs = link_splink.loan_inputs(frames), link_splink.household_inputs(frames)
     models = [link_splink.train_loans(inputs[0]), link_splink.train_households(inputs[1])]
     scored = [link_splink.predict(DuckDBAPI(), *each) for each in zip(inputs, models, strict=True)]
@@ -88,6 +90,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sales", type=int, default=50_000)
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--pieces", type=int, default=1, help="also link each county in so many pieces")
     parser.add_argument("--save", type=Path)
     parser.add_argument("--without-splink", action="store_true")
     options = parser.parse_args()
@@ -104,6 +107,9 @@ def main() -> None:
     show("moves between counties too: ours", household_score(households, truth, False))
     across = our_households(frames, "region")
     show("moves between counties too: ours, across_counties", household_score(across, truth, False))
+    if options.pieces > 1:
+        show("in pieces: loans", loan_score(ours(frames, options.pieces)[0], truth))
+        show("in pieces: households", household_score(our_households(frames, pieces=options.pieces), truth))
     if not options.without_splink:
         run_splink(frames, truth, options.save)
 

@@ -43,18 +43,22 @@ def show(label: str, score: Score) -> None:
     print(f"{label:62} precision {score[0]:.2%}  recall {score[1]:.2%}  F {f_measure(score):.4f}", flush=True)
 
 
-def ours(frames: LinkFrames) -> tuple[pd.Series, float]:
+def ours(frames: LinkFrames, pieces: int = 1) -> tuple[pd.Series, float]:
     """Each sale's loan, and how many of the links the placebo calls false."""
     loans = frames.mortgages.query("action == 1 and purpose == 1")
     counties = [
-        link(sales, loans[loans["county"] == county], frames.lenders)
+        link(sales, loans[loans["county"] == county], frames.lenders, pieces=pieces)
         for county, sales in frames.sales.groupby("county")
     ]
     false = sum(tally["false_share"] for rows in counties for tally in rows.attrs.pop("tallies"))
     return pd.concat(counties)["mortgage_id"], false
 
 
-def our_households(frames: LinkFrames, within: str = "county", rule: str = "both") -> pd.Series:
+def our_households(
+    frames: LinkFrames, within: str = "county", rule: str = "both", pieces: int = 1
+) -> pd.Series:
     """Each sale's household, if trusted."""
-    rows = pd.concat(link(sales, rules={"rule": rule}) for _, sales in frames.sales.groupby(within))
+    rows = pd.concat(
+        link(sales, rules={"rule": rule}, pieces=pieces) for _, sales in frames.sales.groupby(within)
+    )
     return rows["household"].where(rows["status"] == "trusted")

@@ -1,10 +1,13 @@
 """The one join of the link stage: deeds, loans and kept sales meet by county."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
 
 import pyarrow as pa
-from hedonic_udfs.link.county import LINKED, LinkJob, link_county
+from hedonic_udfs.link.county import LINKED, link_county
 from hedonic_udfs.link.households import STATUSES, TRUSTED
+from hedonic_udfs.link.job import LinkJob
 from hedonic_udfs.link.loans import OUTCOMES, RULES
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
@@ -18,7 +21,8 @@ COUNTY = """
 
 _SALE = "xxhash64(region, sale_id, date, price) as sale"
 # Without a property id, two sales of one day and price must not pass for copies of one deed.
-_HOUSE = f"{COUNTY}, coalesce(property_id, concat(region, '/', sale_id))"
+# `sample` gives such a sale an id of its own, and must arrive at the same key.
+_HOUSE = f"{COUNTY}, coalesce(nullif(property_id, concat('sale ', sale_id)), concat(region, '/', sale_id))"
 
 
 def deed_rows(sales: DataFrame) -> DataFrame:
@@ -55,24 +59,45 @@ def loan_rows(mortgages: DataFrame) -> DataFrame:
     )
 
 
-def linked(
-    sales: DataFrame, sample: DataFrame, mortgages: DataFrame, groups: DataFrame, job: LinkJob
+class Grouped(NamedTuple):
+    """The rows of some counties, each with the `group` that it is linked in and that group's `pieces`."""
+
+    deeds: DataFrame
+    loans: DataFrame
+    kept: DataFrame
+    """The `sale` and `house` keys of the kept sales."""
+
+    @classmethod
+    def of(cls, sales: DataFrame, sample: DataFrame, mortgages: DataFrame, groups: DataFrame) -> "Grouped":
+        """`groups` has the `group` and `pieces` of each `county` of each `region`."""
+        counties = F.broadcast(groups.select("county", "group", "pieces").distinct())
+        kept = sample.selectExpr("region", f"{COUNTY} as county", _SALE, f"xxhash64({_HOUSE}) as house")
+        return cls(
+            deed_rows(sales).join(counties, "county", "inner"),
+            loan_rows(mortgages).join(counties, "county", "inner"),
+            kept.join(F.broadcast(groups), ["region", "county"], "inner").drop("region", "county"),
+        )
+
+
+def linked(rows: Grouped, job: LinkJob) -> DataFrame:
+    """Rows of LINKED, from one task a group."""
+    others = rows.loans.unionByName(rows.kept.select("group", "sale"), allowMissingColumns=True)
+    return paired(rows.deeds, others, ["group"], partial(link_county, job=job), LINKED)
+
+
+def paired(
+    one: DataFrame,
+    other: DataFrame,
+    keys: Sequence[str],
+    work: Callable[[pa.Table, pa.Table], pa.Table],
+    schema: pa.Schema,
 ) -> DataFrame:
-    """Rows of LINKED. `groups` says which `group` each `county` of each `region` is linked in."""
-    counties = F.broadcast(groups.select("county", "group").distinct())
-    kept = sample.selectExpr("region", f"{COUNTY} as county", _SALE)
-    kept = kept.join(F.broadcast(groups), ["region", "county"], "inner").select("group", "sale")
-    deeds = deed_rows(sales).join(counties, "county", "inner")
-    others = (
-        loan_rows(mortgages).join(counties, "county", "inner").unionByName(kept, allowMissingColumns=True)
-    )
-
-    def link(deeds: pa.Table, others: pa.Table) -> pa.Table:
-        return link_county(deeds, others, job)
-
-    # Both sides take `group` from one frame, which Spark refuses as ambiguous unless one is renamed.
-    together = deeds.groupBy("group").cogroup(others.withColumnRenamed("group", "same").groupBy("same"))
-    return together.applyInArrow(link, from_arrow_schema(LINKED))
+    """Call `work` on the rows of both frames that share each value of `keys`."""
+    # Both sides take their keys from one frame, which Spark refuses as ambiguous unless one is renamed.
+    renamed = {key: f"same_{key}" for key in keys}
+    other = other.drop("pieces").withColumnsRenamed(renamed)
+    together = one.groupBy(*keys).cogroup(other.groupBy(*renamed.values()))
+    return together.applyInArrow(lambda left, right: work(left, right), from_arrow_schema(schema))
 
 
 def purchases(rows: DataFrame, has_buyers: bool, has_loans: bool) -> DataFrame:

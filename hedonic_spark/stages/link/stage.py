@@ -1,16 +1,18 @@
 """The link stage."""
 
 import json
+from functools import reduce
 
 import numpy as np
 import pandas as pd
-from hedonic_udfs.link.county import LinkJob
 from hedonic_udfs.link.households import HouseholdRules
+from hedonic_udfs.link.job import LinkJob
+from pyspark.sql import DataFrame
 
 from hedonic_spark.errors import InputError, StoreError
 from hedonic_spark.readers.cpi import to_base_year
 from hedonic_spark.stages.context import Context
-from hedonic_spark.stages.link import joins
+from hedonic_spark.stages.link import joins, large
 from hedonic_spark.stages.link.notes import household_notes, loan_notes
 from hedonic_spark.stages.link.quality import link_quality
 from hedonic_spark.study.schema import Study
@@ -31,15 +33,7 @@ def run(context: Context) -> int:
     if not (count := int(groups.pop("count").sum())):
         return 0
     groups["group"] = groups.groupby("region" if study.link.across_counties else "county").ngroup()
-    rows = context.keep(
-        joins.linked(
-            context.table("sales"),
-            sample,
-            context.table("mortgages"),
-            context.spark.createDataFrame(groups, "region string, county string, group int"),
-            _job(context, has_buyers),
-        )
-    )
+    rows = context.keep(_linked(context, groups, _job(context, has_buyers)))
     packed = rows.where("tallies is not null").select("tallies").collect()
     tallies = pd.concat([pd.DataFrame(json.loads(row.tallies)) for row in packed], ignore_index=True)
     if (lost := count - tallies["sales"].sum()) != 0:
@@ -53,6 +47,18 @@ def run(context: Context) -> int:
         ]
         context.note(str(region), notes)
     return count
+
+
+def _linked(context: Context, groups: pd.DataFrame, job: LinkJob) -> DataFrame:
+    """Rows of LINKED. A group that fits one worker takes one shuffle, and a larger one three."""
+    sales, mortgages = context.table("sales"), context.table("mortgages")
+    groups = groups.assign(pieces=large.count_pieces(groups, sales, mortgages))
+    linked = []
+    for in_pieces, some in groups.groupby(groups["pieces"] > 1):
+        listed = context.spark.createDataFrame(some, "region string, county string, group int, pieces int")
+        rows = joins.Grouped.of(sales, context.regional("sample"), mortgages, listed)
+        linked.append(large.linked_in_pieces(rows, job) if in_pieces else joins.linked(rows, job))
+    return reduce(DataFrame.unionByName, linked)
 
 
 def _has_buyers(study: Study) -> bool:

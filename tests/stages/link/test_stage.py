@@ -1,9 +1,11 @@
 import datetime
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from hedonic_spark.errors import InputError
+from hedonic_spark.stages.link import large
 from hedonic_spark.stages.link.stage import run
 from hedonic_spark.study.schema import Study
 from tests.memory_context import MemoryContext
@@ -73,9 +75,10 @@ def tables():
         loan("d", 2015, 330_000),
         loan("e", 2015, 350_000),
     ]
+    sample = sales[~sales["sale_id"].isin(["dropped", "undated"])].iloc[1:]
     return {
         "sales": sales,
-        "sample": sales[~sales["sale_id"].isin(["dropped", "undated"])].iloc[1:],
+        "sample": sample.fillna({"property_id": "sale " + sample["sale_id"]}),
         "mortgages": pd.DataFrame(mortgages),
         "lenders": pd.DataFrame([{"lender_id": "1-7", "name": "Alder Bank", "is_parent": False}]),
         "cpi": pd.DataFrame({"year": [2012, 2014, 2015], "cpi": [100.0, 105.0, 110.0]}),
@@ -135,6 +138,25 @@ def test_a_region_does_not_depend_on_the_others_in_the_run(spark, tables, north)
     both, _ = linked(spark, backwards, study(crosswalk={"path": "tracts.csv"}), ("north", "south"))
     pd.testing.assert_frame_equal(both[both["region"] == "north"], north[0])
     assert both["region"].tolist().count("south") == 1
+
+
+def test_a_county_too_large_for_one_task_is_linked_in_pieces_beside_one_that_is_not(
+    spark, tables, north, monkeypatch
+):
+    monkeypatch.setattr(large, "MOST_ROWS", 3)
+    groups = pd.DataFrame({"county": ["53033", "53053"], "group": [0, 1]})
+    sales, mortgages = (north[1].table(name) for name in ("sales", "mortgages"))
+    assert large.count_pieces(groups, sales, mortgages).tolist() == [8, 1]
+    purchases, context = linked(spark, tables, study(crosswalk={"path": "tracts.csv"}))
+    pd.testing.assert_frame_equal(purchases, north[0])
+    pd.testing.assert_frame_equal(context.small("link_quality"), north[1].small("link_quality"))
+
+
+def test_tracts_that_overlap_within_a_county_are_one_area():
+    pairs = 53033000000 + np.array([[1, 2], [3, 2], [4, 5], [4, 20_000_006], [3, 20_000_006]])
+    areas = large.tract_areas(pairs) - 53033000000
+    assert dict(areas.to_numpy().tolist()) == {1: 1, 2: 1, 3: 1, 4: 4, 5: 4}
+    assert large.tract_areas(pairs[3:]).empty
 
 
 def test_households_across_counties_without_loans(spark, tables):

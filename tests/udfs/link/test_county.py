@@ -55,6 +55,16 @@ def test_row_order_changes_nothing(market, linked):
     pd.testing.assert_frame_equal(shuffled, linked)
 
 
+def test_a_county_in_pieces_gets_nearly_the_links_that_it_gets_whole(market, linked):
+    pieces = link(*market[:3], pieces=4)
+    assert pieces.index.equals(linked.index)
+    for column in ("mortgage_id", "household", "status"):
+        assert (pieces[column].astype(str) == linked[column].astype(str)).mean() > 0.995
+    repeats = linked["household"].dropna().duplicated(keep=False)
+    assert (pieces["household"] == linked["household"])[repeats.index[repeats]].mean() > 0.98
+    assert sum(each["sales"] for each in pieces.attrs["tallies"]) == len(linked)
+
+
 def test_ids_survive_a_new_year(market, linked):
     sales = market[0]
     before = link(sales[sales["year"] < sales["year"].max()])

@@ -41,6 +41,7 @@ def follow(*deeds, **rules):
         ("HAN, MIN JUN", "HAN, MINJUN", {"rule": "name"}, True),
         ("HAN, MIN JUN", "Min-Jun Han", {"rule": "name"}, True),
         ("HAN, MIN JUN B", "HAN, MINJUN", {}, True),
+        ("HAN, MIN JUN B", "HAN, MINJUN C", {}, False),
         ("VU, TAM VAN", "Tam Van Vu", {"rule": "name"}, True),
         ("MC CABE, IDA", "MCCABE, IDA", {"rule": "name"}, True),
         ("O HARA, IDA", "O'HARA, IDA", {"rule": "name"}, True),

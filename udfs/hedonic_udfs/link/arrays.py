@@ -65,6 +65,12 @@ def distinct(column: pa.Array | pa.ChunkedArray) -> tuple[np.ndarray, pa.Array]:
     return np.asarray(encoded.indices), encoded.dictionary
 
 
+def text_keys(texts: pa.Array) -> np.ndarray:
+    """A 64-bit key of each text that is the same in every process, and then 0 for NONE."""
+    keys = pd.util.hash_array(texts.to_numpy(zero_copy_only=False), categorize=False)
+    return np.append(keys.view(np.int64), 0)
+
+
 def plain_capitals(texts: pa.Array) -> pa.Array:
     """Upper case, without accents."""
     capitals = pc.ascii_upper(texts)

@@ -17,6 +17,7 @@ STATUSES = (
     *("own_transfer", "not_a_person", "no_name"),
 )
 TRUSTED, COMMON, TWICE, TOO_MANY, OWN_TRANSFER, NOT_A_PERSON, NAMELESS = range(len(STATUSES))
+NEVER = 2**30
 
 
 @dataclass(frozen=True)
@@ -32,35 +33,55 @@ class HouseholdRules:
 
 @dataclass(frozen=True)
 class Sales:
-    """Priced deeds in order of date. `day` counts from any origin before the first."""
+    """Deeds in order of date, with all those of each house. `day` counts from 1970."""
 
     house: np.ndarray
     day: np.ndarray
-    year: np.ndarray
+    is_priced: np.ndarray
     buyer: Names
     seller: Names
 
 
-def follow_households(sales: Sales, rules: HouseholdRules) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each sale: its household's first sale, the household's previous sale, and its status."""
+@dataclass(frozen=True)
+class Buyers:
+    """What its own house's deeds say of each deed's buyer, in order of date."""
+
+    names: Names
+    status: np.ndarray
+    """TRUSTED for those to follow; otherwise why not."""
+    day: np.ndarray
+    sold: np.ndarray
+    """The day on which the buyer sold the house; NEVER if not."""
+
+
+def buyers_of(sales: Sales, rules: HouseholdRules) -> Buyers:
+    """Who is a person, and when each sold. A deed with no price plays no part."""
     buyer, seller = sales.buyer, sales.seller
-    person = buyer.kind == PERSON
-    own_transfer = (
-        person & (seller.kind == PERSON) & ((buyer.whole == seller.whole) | (buyer.spelt == seller.spelt))
-    )
-    rows = np.flatnonzero(person & ~own_transfer)
-    status = np.select([own_transfer, buyer.kind == FIRM], [OWN_TRANSFER, NOT_A_PERSON], NAMELESS)
-    first = np.where(person, np.arange(len(person)), NONE)
-    previous = np.full(len(person), NONE)
+    same_name = (buyer.whole == seller.whole) | (buyer.spelt == seller.spelt)
+    own_transfer = (buyer.kind == PERSON) & (seller.kind == PERSON) & same_name
+    cases = [~sales.is_priced, own_transfer, buyer.kind == FIRM, buyer.kind == PERSON]
+    status = np.select(cases, [NAMELESS, OWN_TRANSFER, NOT_A_PERSON, TRUSTED], NAMELESS).astype(np.int8)
+    resale = _resales(sales, np.flatnonzero(sales.is_priced & ~own_transfer), rules)
+    return Buyers(buyer, status, sales.day, np.where(resale == NONE, NEVER, sales.day[resale]))
+
+
+def follow_households(buyers: Buyers, rules: HouseholdRules) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each sale: its household's first sale, the household's previous sale, and its status."""
+    status = buyers.status.copy()
+    first = np.where(np.isin(status, (TRUSTED, OWN_TRANSFER)), np.arange(len(status)), NONE)
+    previous = np.full(len(status), NONE)
+    rows = np.flatnonzero(status == TRUSTED)
     if not len(rows):
         return first, previous, status
 
-    resale = _resales(sales, np.flatnonzero(~own_transfer), rules)[rows]
-    sold = np.where(resale == NONE, NONE, sales.day[resale])
+    day, sold = buyers.day[rows], buyers.sold[rows]
+    year = day.astype("datetime64[D]").astype("datetime64[Y]")
     # Waiting for next year's sale would rename a household, so only the 2008 rule itself does.
-    year_end = sales.day[np.searchsorted(sales.year, sales.year[rows], "right") - 1]
-    until = sales.day[rows] + CHAIN_DAYS if rules.rule == "chain" else year_end
-    purchases = Purchases(buyer.take(rows), sales.day[rows], sold, until)
+    year_end = (year + 1).astype("datetime64[D]").astype(np.int32) - 1
+    until = day + CHAIN_DAYS if rules.rule == "chain" else year_end
+    origin = day.min()
+    sold = np.where(sold == NEVER, NONE, sold - origin)
+    purchases = Purchases(buyers.names.take(rows), day - origin, sold, until - origin)
     parent, risk = likeliest_earlier(purchases, rules.rule, rules.name == "whole")
     refused = np.flatnonzero((parent != NONE) & (risk > rules.max_namesake_risk))
     doubted = np.concatenate((refused, parent[refused]))
@@ -70,7 +91,7 @@ def follow_households(sales: Sales, rules: HouseholdRules) -> tuple[np.ndarray, 
         root = root[root]
     first[rows] = rows[root]
     previous[rows] = np.where(parent == NONE, NONE, rows[parent])
-    status[rows] = _statuses(root, sales.year[rows], doubted, rules)
+    status[rows] = _statuses(root, year.astype(np.int32) + 1970, doubted, rules)
     return first, previous, status
 
 

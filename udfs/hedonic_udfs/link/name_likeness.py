@@ -39,10 +39,13 @@ class Likeness:
         return near
 
     def respaced(self, one: np.ndarray, other: np.ndarray) -> np.ndarray:
-        """Whether one's first name is the other's first two, as JIHOON is JI HOON."""
+        """Whether one's first name is the other's first two, as JIHOON is JI HOON, and no later one differs."""
         names = self.names
         is_joined = (names.given[one] == names.first[other]) | (names.first[one] == names.given[other])
-        return is_joined & (names.first[one] != names.first[other])
+        found = is_joined & (names.first[one] != names.first[other])
+        pairs = zip(self._given_names(one[found]), self._given_names(other[found]), strict=True)
+        found[found] = [mine.startswith(theirs) or theirs.startswith(mine) for mine, theirs in pairs]
+        return found
 
     def by_initials(self, one: np.ndarray, other: np.ndarray) -> np.ndarray:
         """Whether either is written with initials alone, and the two have the same two."""
@@ -73,6 +76,12 @@ class Likeness:
             process.cpdist(*self._texts(one[found], other[found]), scorer=Prefix.similarity) == shorter
         )
         return found
+
+    def _given_names(self, rows: np.ndarray) -> list[str]:
+        """All of them, run together."""
+        middle_names = self.names.middle_names[rows]
+        first, middle = self._texts(self.names.first[rows], np.maximum(middle_names, 0))
+        return [a if code == NONE else a + b for a, b, code in zip(first, middle, middle_names, strict=True)]
 
     def _texts(self, one: np.ndarray, other: np.ndarray) -> tuple[list[str], list[str]]:
         return self.names.words.take(one).to_pylist(), self.names.words.take(other).to_pylist()

@@ -19,6 +19,7 @@ CHAIN_DAYS = 366
 _LOOK_BACK = 3
 _SOON_DAYS = 91
 _SOON, _CHAINED, _SOLD_BEFORE, _UNSOLD = range(4)
+_MIDDLE_DIFFERS, _OTHER_DIFFERS = 1, 2
 _KINDS = 16
 
 _Pairs = tuple[np.ndarray, np.ndarray]
@@ -151,10 +152,10 @@ class _Weigher:
         timing = self._timing(later, past)
         strangers = self.at_risk[timing, later].astype(float)
         fits = np.ones(len(later), dtype=bool)
-        differences = np.zeros(len(later), dtype=np.int8)
+        differences = np.where(respaced & ~same, _OTHER_DIFFERS, 0)
         for part, values in self.parts.items():
             differs = ~same & (values[later] != values[past]) & ~(respaced & (part in ("first", "middle")))
-            differences[differs] |= 1 if part == "middle" else 2
+            differences[differs] |= _MIDDLE_DIFFERS if part == "middle" else _OTHER_DIFFERS
             if part == "middle":  # HANH and HUONG have one initial, and are not one name
                 fits &= (
                     same

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from hedonic_udfs.link.arrays import NONE
 from hedonic_udfs.link.households import STATUSES
@@ -10,8 +9,8 @@ from hedonic_udfs.link.households import STATUSES
 KEYS = ["region", "county", "year", "outcome"]
 
 
-def tally(sales: pd.DataFrame, loans: pa.Table) -> pd.DataFrame:
-    """Sum kept sales by KEYS. `loans` counts the purchase loans of the whole county and year."""
+def tally(sales: pd.DataFrame) -> pd.DataFrame:
+    """Sum kept sales by KEYS. `loans` is how many purchase loans of the county and year were on offer."""
     groups = sales.groupby(KEYS, observed=True)
     group = groups.ngroup().to_numpy()
     sums = groups.size().rename("sales").reset_index()
@@ -27,6 +26,5 @@ def tally(sales: pd.DataFrame, loans: pa.Table) -> pd.DataFrame:
     sums["repeat"] = total(sales["repeat"])
     by_status = np.bincount(group * len(STATUSES) + sales["status"], minlength=len(sums) * len(STATUSES))
     sums[list(STATUSES)] = by_status.reshape(len(sums), -1)
-    offered = loans.group_by(["county", "year"]).aggregate([([], "count_all")]).to_pandas()
-    sums = sums.merge(offered.rename(columns={"count_all": "loans"}), on=["county", "year"], how="left")
-    return sums.fillna({"loans": 0})
+    sums["loans"] = groups["loans"].max().to_numpy()
+    return sums
