@@ -49,7 +49,32 @@ class _MigrationFrames(_MigrationFiles):
 def simulate_files(
     folder: str | Path, model: Literal["market", "migration"] = "market", **settings: Any
 ) -> Path:
-    """Write raw files, `truth.csv` and a study, as `hedonic simulate` does. Returns the study's path."""
+    """Write raw files, `truth.csv` and a study, as `hedonic simulate` does.
+
+    Parameters
+    ----------
+    folder
+        Where to write. An earlier simulation there is replaced, and no other file is.
+    model
+        A housing `market`, or a panel of people for the `migration` model.
+    **settings
+        For a market: `seed`, `sales`, `regions`, `years`, `movers`, `draws` and `prices`. With
+        ``prices="proportional"``, also `drift`, `wild`, `taste_with_value` and `effect`.
+        For migration: `seed` and `people`.
+
+    Returns
+    -------
+    Path
+        The study file, ready to run.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import hedonic_spark as hs
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     hs.simulate_files(folder, sales=200, years=(2018, 2019)).name
+    'study.toml'
+    """
     if model == "market":
         return write_market(folder, parse(Simulation, settings))
     if model == "migration":
@@ -60,7 +85,30 @@ def simulate_files(
 def simulate_frames(
     model: Literal["market", "monte_carlo", "unobservables", "migration"] = "market", **settings: Any
 ) -> Frames:
-    """Frames to fit, by name, and `truth`: the true `value` of each `term`, which is its index."""
+    """Make data with known truth in memory, with no files and no Spark.
+
+    Parameters
+    ----------
+    model
+        A housing `market`; the `monte_carlo` design of Bishop and Timmins (2019); a market with
+        time-varying `unobservables`; or a panel for the `migration` model.
+    **settings
+        Every model takes a `seed`. A market takes those of `simulate_files` but `regions` and `draws`.
+        docs/python.md lists the other models'.
+
+    Returns
+    -------
+    dict of DataFrame
+        The frames to fit, by name, and `truth`: the true `value` of each `term`, which is its index.
+        A market with ``prices="proportional"`` adds each year's true `curves`.
+
+    Examples
+    --------
+    >>> import hedonic_spark as hs
+    >>> frames = hs.simulate_frames(sales=1_000, prices="proportional")
+    >>> len(frames["sales"]), float(frames["truth"].loc["slope", "value"])
+    (1000, -200.0)
+    """
     models = {
         "market": _market,
         "monte_carlo": _monte_carlo,

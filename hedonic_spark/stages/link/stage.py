@@ -13,6 +13,7 @@ from hedonic_spark.errors import InputError, StoreError
 from hedonic_spark.readers.cpi import to_base_year
 from hedonic_spark.stages.context import Context
 from hedonic_spark.stages.link import joins, large
+from hedonic_spark.stages.link.incomes import screened_incomes
 from hedonic_spark.stages.link.notes import household_notes, loan_notes
 from hedonic_spark.stages.link.quality import link_quality
 from hedonic_spark.study.schema import Study
@@ -38,7 +39,8 @@ def run(context: Context) -> int:
     tallies = pd.concat([pd.DataFrame(json.loads(row.tallies)) for row in packed], ignore_index=True)
     if (lost := count - tallies["sales"].sum()) != 0:
         raise StoreError(f"{lost:,} sales of `sample` are not in `sales`.", "Run again with --force.")
-    context.write("purchases", joins.purchases(rows, has_buyers, has_loans))
+    purchases = joins.purchases(rows, has_buyers, has_loans)
+    context.write("purchases", screened_incomes(context, purchases) if has_loans else purchases)
     context.write("link_quality", link_quality(tallies, has_buyers, has_loans))
     for region, own in tallies.groupby("region"):
         notes = [

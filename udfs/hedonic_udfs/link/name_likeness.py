@@ -39,7 +39,7 @@ class Likeness:
         return near
 
     def respaced(self, one: np.ndarray, other: np.ndarray) -> np.ndarray:
-        """Whether one's first name is the other's first two, as JIHOON is JI HOON, and no later one differs."""
+        """Whether one's first name is the other's first two, as JIHOON is JI HOON, and the rest agree."""
         names = self.names
         is_joined = (names.given[one] == names.first[other]) | (names.first[one] == names.given[other])
         found = is_joined & (names.first[one] != names.first[other])
