@@ -23,6 +23,7 @@ from hedonic_spark.report.sections.prices import prices
 from hedonic_spark.report.sections.provenance import provenance, run_date
 from hedonic_spark.report.sections.sample import attrition, matching
 from hedonic_spark.report.sections.sensitivity import sensitivity
+from hedonic_spark.report.sections.summary_statistics import summary_statistics
 from hedonic_spark.report.sections.welfare import welfare
 from hedonic_spark.store.snapshot import Snapshot
 
@@ -53,6 +54,7 @@ _REGION: _Outline = {
     "Policies": (_reminded(welfare),),
     "Sensitivity": (_reminded(sensitivity),),
     "Sales kept": (attrition,),
+    "Summary statistics": (summary_statistics,),
     "Match quality": (matching,),
 }
 _CLOSING: _Outline = {"Methods": (methods,), "Provenance": (provenance, all_notes)}

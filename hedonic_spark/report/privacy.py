@@ -55,6 +55,7 @@ RULES: dict[str, Counted | Fitted | None] = {
     "link_quality": Counted("sales", spared=("share", "share_of_financed", "false_match_rate")),
     "exposure_cells": Counted("houses", spared=("latitude", "longitude", "height", "width"), never_below=2),
     "exposure_years": Counted("sales"),
+    "summary_statistics": Counted("sales"),
     "welfare": Counted("households"),
     "group_welfare": Counted("households"),
     "estimates": Fitted(),

@@ -94,6 +94,14 @@ STAGES = (
         ("placebo",),
         ("prices",),
     ),
+    Stage(
+        "describe",
+        "describe",
+        lambda s: s.sales and s.prices,
+        ("summary_statistics",),
+        (),
+        ("link", "prices", "demand"),
+    ),
 )
 
 REPORT = "report"
