@@ -25,7 +25,7 @@ from hedonic_spark.store.folder import FolderStore
 from hedonic_spark.store.maintenance import maintain
 from hedonic_spark.store.snapshot import Snapshot
 from hedonic_spark.store.tables import TABLES
-from tests.store.helpers import age, listing, no_spark, vacuum_commits
+from tests.store.helpers import age, cpi, listing, no_spark, vacuum_commits, write
 from tests.studies import read, sales_study
 
 REGIONS = [
@@ -186,10 +186,10 @@ class World:
         self.write_file("b.csv", [REGIONS[0], self.random.choice(REGIONS[1:])])
         table = self.random.choice(["sales", "sample", "sample", "attrition"])
         method = "write_small" if TABLES[table].small else "replace"
-        write = getattr(self.store, method)
+        real_write = getattr(self.store, method)
 
         def write_and_stop(written, *arguments):
-            write(written, *arguments)
+            real_write(written, *arguments)
             if written.name == table and not stops:
                 stops.append(table)
                 raise kind
@@ -222,6 +222,19 @@ def live_through(world, events):
         except Exception as error:
             error.add_note(f"After: {', '.join(events[: step + 1])}")
             raise
+
+
+def test_keep_days_decides_for_a_folder_through_spark_too(spark, tmp_path):
+    folder = FolderStore(str(tmp_path), no_spark)
+    for value, days_until_next in ((1.0, 100), (2.0, 25), (3.0, 20), (4.0, 0)):
+        write(folder, value)  # so run 1 was replaced 45 days ago, run 2 20 days ago, and run 3 today
+        age(tmp_path, days_until_next, spark)
+    store = Store(tmp_path.as_uri(), lambda: spark)
+    store.vacuum(TABLES["cpi"], keep_days=30)
+    assert store.read_arrow(TABLES["cpi"], version=1)["cpi"].to_pylist() == [2.0]
+    assert [cpi(folder, run) for run in (2, 3, 4)] == [2.0, 3.0, 4.0]
+    with pytest.raises(StoreError, match="no longer holds"):
+        cpi(folder, 1)
 
 
 def test_a_folder_through_a_short_history(spark, tmp_path):
