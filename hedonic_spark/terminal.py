@@ -123,8 +123,8 @@ def _note_lines(notes: pd.DataFrame, severity: str, label: str) -> list[str]:
     lines = []
     for row in notes[notes["severity"] == severity].itertuples():
         line = f"  {label} ({_where(row.stage, row.region, row.model)}): {row.message}"
-        # A failure's message carries its own remedy.
-        if severity == "warning" and (remedy := remedy_of(row.code)):
+        # A failure's message carries its own remedy, as does a warning of several sentences.
+        if severity == "warning" and ". " not in row.message and (remedy := remedy_of(row.code)):
             line += f"\n    Remedy: {remedy}"
         lines.append(line)
     return lines
