@@ -45,7 +45,7 @@ class ClusterCount:
     def of(cls, information: np.ndarray) -> Self:
         """From each cluster's information. Only the clusters that have some are counted."""
         informing = np.count_nonzero(information > _ROUNDING * information.sum())
-        return cls(effective_number(information), informing)
+        return cls(effective_number(information), int(informing))
 
     @property
     def gives_error(self) -> bool:

@@ -157,7 +157,7 @@ class FixedEffects:
         largest = np.flatnonzero(in_largest)
         rest = np.flatnonzero(~in_largest & (counts > 0))
         others = self.dummies[:, rest]
-        sums = group_sums(self.codes(finest), len(largest), others, weights)
+        sums = sparse.csr_array(group_sums(self.codes(finest), len(largest), others, weights))
         explained = sums.T @ sums.multiply(_reciprocal(counts[largest])[:, None])
         gram = others.T @ others.multiply(weights[:, None]) - explained
         return _Reduced(largest, rest, sums.T, gram)

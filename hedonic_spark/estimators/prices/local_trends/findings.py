@@ -23,7 +23,8 @@ def yearly_curves(solution: Solution, gram: np.ndarray, coefficients: np.ndarray
     """Each year's curves, for a house of that year's mean value that is moved along the level."""
     design = solution.plan.design
     totals = solution.totals
-    levels = np.linspace(*solution.plan.shown.T, GRID_POINTS, axis=1).ravel()
+    least, greatest = solution.plan.shown.T
+    levels = np.linspace(least, greatest, GRID_POINTS, axis=1).ravel()
     points = Points.at(design, np.repeat(np.arange(design.years), GRID_POINTS), levels)
     base = (totals.calibration * totals.base / totals.sales)[points.year]
 
