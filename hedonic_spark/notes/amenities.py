@@ -105,7 +105,7 @@ CODES = [
         "Use a file with each day's highest value.",
     ),
     warning(
-        "overlapping_files",
+        "repeated_readings",
         Topic.DOUBTFUL_VALUES,
         "Several files hold the same rows, which count once.",
         "Narrow the glob, if those files were meant to be added.",

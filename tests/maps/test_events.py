@@ -116,7 +116,7 @@ def test_an_event_counts_once(tmp_path):
     saved(tmp_path, rows[rows["day"] > "2010-02-01"], "part2.csv")
     downloads = {"path": tmp_path / "part*.csv", "columns": COLUMNS}
     assert levels(CENTRE, events=downloads, radius_km=3) == expected
-    assert "overlapping_files" in notes(CENTRE, events=downloads, radius_km=3)
+    assert "repeated_readings" in notes(CENTRE, events=downloads, radius_km=3)
 
 
 def test_events_in_feet_or_in_a_gis_file(tmp_path):

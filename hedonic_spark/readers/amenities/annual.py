@@ -76,7 +76,7 @@ def _without_overlap(name: str, months: pd.DataFrame) -> tuple[pd.DataFrame, lis
         return months, []
     opening = f"{shared:,} values of {name} are for a place and date that several files have"
     if months["agreed"].sum() >= _SAME_DOWNLOAD * shared:
-        note = Note("overlapping_files", f"{opening}. The files agree, so each counts once.", shared)
+        note = Note("repeated_readings", f"{opening}. The files agree, so each counts once.", shared)
         return months.assign(total=months["total_once"]), [note]
     message = (
         f"{opening}. The files differ, so they are added. If one is a revision, remove the other's rows."

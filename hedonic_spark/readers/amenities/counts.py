@@ -27,7 +27,7 @@ def each_once(name: str, rows: pd.DataFrame, alike: Sequence[str]) -> tuple[pd.D
         again = rows[keys].assign(copy=copy).duplicated()
         if _overlap(rows, again):
             message = f"{again.sum():,} rows of {name} are in more than one file, and count once."
-            notes.append(Note("overlapping_files", message, int(again.sum())))
+            notes.append(Note("repeated_readings", message, int(again.sum())))
             rows = rows[~again]
     return rows, notes
 

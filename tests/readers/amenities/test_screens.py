@@ -63,7 +63,7 @@ def overlapping(folder, second):
     return folder / "r*.csv"
 
 
-@pytest.mark.parametrize(("second", "level", "code"), [(7, 84, "overlapping_files"), (1, 69, "files_added")])
+@pytest.mark.parametrize(("second", "level", "code"), [(7, 84, "repeated_readings"), (1, 69, "files_added")])
 def test_files_that_share_days(tmp_path, second, level, code):
     found = ingested(overlapping(tmp_path, second), MAPPED, annual="sum")
     assert (found.level.tolist(), found.notes[code].count) == ([level], 3)
