@@ -50,7 +50,7 @@ def test_a_catalog_store_is_not_founded_over_a_users_tables(spark, tmp_path):
     spark.sql("CREATE TABLE in_use.runs (mine int) USING parquet")
     with pytest.raises(StoreError, match="already has a table `runs`"):
         History(store)
-    assert len(spark.sql("SHOW TABLES IN in_use").collect()) == 3
+    assert len(spark.sql("SHOW TABLES IN in_use").where("NOT isTemporary").collect()) == 3
 
 
 def test_a_folder_taken_for_a_catalog_is_explained(spark, capsys):
